@@ -10,13 +10,13 @@ from statistics import median
 from benchmarks.harness import DEPENDENCE, Measurement, baseline_seconds, book_a, seconds, synthetic_book
 from tailcap.aggregation.correlation import inter_risk_correlation
 from tailcap.aggregation.joint import by_simulation
-from tailcap.aggregation.market import Market
 from tailcap.aggregation.model import aggregate, stand_alone
 from tailcap.analysis.context import Context
 from tailcap.analysis.demo import demo_files
 from tailcap.core.result import Request
 from tailcap.credit.simulation.model import simulation
 from tailcap.inputs.project import open_project
+from tailcap.risks.market.terms import Market
 
 _MILLION = 1_000_000
 _SHOCKED = replace(DEPENDENCE, copula="t", degrees_of_freedom=5)

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.special import expit, ndtr
 
 from benchmarks.harness import Measurement, in_fresh_process, seconds
-from tailcap.analysis.bonds import bonds
 from tailcap.calibration.vasicek import Vasicek
+from tailcap.risks.bonds.plugin import bonds
 from tests.published.lucas_verhoef import RATINGS, TABLE_4, TABLE_5, TABLE_6, empirical_settings
 
 LEVEL, ERROR = 0.9999, 0.005

@@ -7,10 +7,10 @@ import numpy as np
 
 from benchmarks.harness import Measurement, in_fresh_process, seconds
 from tailcap.core.montecarlo.part import Scenarios
-from tailcap.inputs.fx_loans import read_loans
-from tailcap.inputs.macro_factors import lognormal_factors, read_scenarios
-from tailcap.integrated.fx_loans.integrated import IntegratedLoss
-from tailcap.integrated.fx_loans.pricing import price
+from tailcap.risks.fx_loans.integrated import IntegratedLoss
+from tailcap.risks.fx_loans.macro_factors import lognormal_factors, read_scenarios
+from tailcap.risks.fx_loans.pricing import price
+from tailcap.risks.fx_loans.reader import read_loans
 from tests.fx_books import BREUER, THREE_CURRENCIES, analyse, cohort, factor_values, mixed_book
 
 LEVEL, ERROR = 0.999, 0.01

@@ -12,7 +12,7 @@ from benchmarks.simulation import from_file_to_contributions
 from tailcap.core.montecarlo.part import Aim
 from tailcap.core.montecarlo.runner import SimulationSettings, simulate
 from tailcap.core.montecarlo.sample import summarise
-from tailcap.credit.risk import CreditRisk
+from tailcap.risks.loans.risk import CreditRisk
 
 
 def measurements() -> Iterator[Measurement]:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from tailcap.inputs.fx_loans import read_loans
-from tailcap.inputs.macro_factors import lognormal_factors
-from tailcap.integrated.fx_loans.model import fx_loans
+from tailcap.risks.fx_loans.macro_factors import lognormal_factors
+from tailcap.risks.fx_loans.model import fx_loans
+from tailcap.risks.fx_loans.reader import read_loans
 
 BREUER = {
     "names": ["gdp", "rate_EUR", "rate_CHF", "fx_CHF"],

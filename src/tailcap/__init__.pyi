@@ -1,13 +1,7 @@
 from .aggregation.correlation import inter_risk_correlation as inter_risk_correlation
 from .aggregation.homogeneous import homogeneous_correlation as homogeneous_correlation
 from .aggregation.homogeneous import moment_estimate as moment_estimate
-from .aggregation.market import Market as Market
 from .aggregation.model import aggregate as aggregate
-from .aggregation.risks import Risk as Risk
-from .analysis.bond_calibration import calibrate_defaults as calibrate_defaults
-from .analysis.bond_calibration import calibrate_short_rate as calibrate_short_rate
-from .analysis.bond_calibration import calibrate_spreads as calibrate_spreads
-from .analysis.bonds import bonds as bonds
 from .analysis.dates.compare import compare as compare
 from .analysis.migration import migration as migration
 from .analysis.outcome import Analysis as Analysis
@@ -36,15 +30,21 @@ from .credit.concentration.measures import concentration_measures as concentrati
 from .credit.concentration.pykhtin import pykhtin as pykhtin
 from .credit.creditrisk_plus.model import creditrisk_plus as creditrisk_plus
 from .credit.irb import irb as irb
-from .inputs.book import read_book as read_book
-from .inputs.fx_loans import read_loans as read_loans
-from .inputs.macro_factors import gvar_factors as gvar_factors
-from .inputs.macro_factors import lognormal_factors as lognormal_factors
-from .inputs.macro_factors import read_scenarios as read_scenarios
 from .inputs.macro_series import read_macro_series as read_macro_series
 from .inputs.matrix import read_matrix as read_matrix
-from .integrated.fx_loans.model import fx_loans as fx_loans
 from .integrated.value_function import risk_interaction as risk_interaction
 from .report.folder import write_report as write_report
+from .risks.bonds.calibration import calibrate_defaults as calibrate_defaults
+from .risks.bonds.calibration import calibrate_short_rate as calibrate_short_rate
+from .risks.bonds.calibration import calibrate_spreads as calibrate_spreads
+from .risks.bonds.plugin import bonds as bonds
+from .risks.further.risk import Risk as Risk
+from .risks.fx_loans.macro_factors import gvar_factors as gvar_factors
+from .risks.fx_loans.macro_factors import lognormal_factors as lognormal_factors
+from .risks.fx_loans.macro_factors import read_scenarios as read_scenarios
+from .risks.fx_loans.model import fx_loans as fx_loans
+from .risks.fx_loans.reader import read_loans as read_loans
+from .risks.loans.reading.book import read_book as read_book
+from .risks.market.terms import Market as Market
 
 __version__: str

@@ -6,10 +6,10 @@ from scipy import stats
 
 from tailcap.aggregation.correlation import inter_risk_correlation
 from tailcap.aggregation.homogeneous import homogeneous_correlation, moment_estimate
-from tailcap.aggregation.market import Market
 from tailcap.core.book import Book
 from tailcap.core.dependence import Dependence
 from tailcap.core.errors import InputError
+from tailcap.risks.market.terms import Market
 from tests.aggregation.books import MATRIX, PROFIT, SECTOR_CORRELATION, equal_loans, mixed_book
 
 # Name, then the degrees of freedom of credit and market.

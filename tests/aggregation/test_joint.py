@@ -9,15 +9,15 @@ from scipy import optimize, stats
 from tailcap.aggregation.bank import Bank
 from tailcap.aggregation.correlation import inter_risk_correlation
 from tailcap.aggregation.joint import covariances
-from tailcap.aggregation.market import Market
 from tailcap.aggregation.model import aggregate
-from tailcap.aggregation.risks import Risk
 from tailcap.aggregation.settings import AggregationTerms
 from tailcap.core.book import Book
 from tailcap.core.dependence import Dependence
 from tailcap.core.montecarlo.part import Aim
 from tailcap.core.montecarlo.proposal import Proposal
-from tailcap.credit.risk import CreditRisk
+from tailcap.risks.further.risk import Risk
+from tailcap.risks.loans.risk import CreditRisk
+from tailcap.risks.market.terms import Market
 from tests.aggregation.books import PROFIT, SECTOR_CORRELATION, equal_loans, mixed_book
 
 LEVELS = (0.95, 0.999)

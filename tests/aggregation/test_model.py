@@ -7,14 +7,14 @@ import pytest
 from scipy import optimize, stats
 
 from tailcap.aggregation.homogeneous import moment_estimate
-from tailcap.aggregation.market import Market
 from tailcap.aggregation.matrices import score_directions
 from tailcap.aggregation.model import aggregate
-from tailcap.aggregation.risks import Risk
 from tailcap.core.dependence import Dependence
 from tailcap.core.errors import InputError
 from tailcap.core.matrix import CorrelationMatrix
 from tailcap.credit.simulation.model import simulation
+from tailcap.risks.further.risk import Risk
+from tailcap.risks.market.terms import Market
 from tests.aggregation.books import MATRIX, PROFIT, SECTOR_CORRELATION, equal_loans, mixed_book
 
 DEPENDENCE = Dependence(SECTOR_CORRELATION)

@@ -4,8 +4,8 @@ import pytest
 from scipy.integrate import quad
 from scipy.special import comb, ndtr
 
-from tailcap.analysis.bond_calibration import calibrate_defaults
 from tailcap.core.errors import InputError
+from tailcap.risks.bonds.calibration import calibrate_defaults
 from tests.calibration import synthetic
 from tests.shared import shared
 

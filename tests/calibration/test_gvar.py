@@ -8,8 +8,8 @@ from tailcap.calibration.gvar.country import fit_country, trace_p_value
 from tailcap.calibration.gvar.estimate import fit_gvar
 from tailcap.calibration.gvar.year_ahead import year_ahead
 from tailcap.core.errors import InputError
-from tailcap.inputs.macro_factors import gvar_factors
 from tailcap.inputs.macro_series import read_macro_series
+from tailcap.risks.fx_loans.macro_factors import gvar_factors
 from tests.gvar_data import COUNTRIES, TRADE, known_system, macro_frame, panel_of
 from tests.shared import shared
 

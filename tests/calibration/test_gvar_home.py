@@ -6,8 +6,8 @@ import pytest
 
 from tailcap.calibration.gvar.estimate import fit_gvar
 from tailcap.core.errors import InputError
-from tailcap.inputs.macro_factors import gvar_factors, read_scenarios
 from tailcap.inputs.macro_series import read_macro_series
+from tailcap.risks.fx_loans.macro_factors import gvar_factors, read_scenarios
 from tests.gvar_data import COUNTRIES, TRADE, macro_frame
 from tests.shared import shared
 

@@ -5,9 +5,9 @@ import numpy as np
 import polars as pl
 import pytest
 
-from tailcap.analysis.bond_calibration import calibrate_short_rate
 from tailcap.calibration.vasicek import Vasicek
 from tailcap.core.errors import InputError
+from tailcap.risks.bonds.calibration import calibrate_short_rate
 from tests.calibration import synthetic
 from tests.shared import shared
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from tailcap.analysis.bond_calibration import calibrate_defaults, calibrate_spreads
 from tailcap.core.errors import InputError
+from tailcap.risks.bonds.calibration import calibrate_defaults, calibrate_spreads
 from tests.calibration import synthetic
 from tests.shared import shared
 

@@ -3,11 +3,11 @@ import datetime
 import numpy as np
 import pytest
 
-from tailcap.analysis.bonds import bonds
 from tailcap.core.errors import InputError
-from tailcap.inputs.holdings import read_holdings
-from tailcap.integrated.bonds.settings import Cohort
-from tailcap.integrated.bonds.strips import cash_flows
+from tailcap.risks.bonds.holdings import read_holdings
+from tailcap.risks.bonds.plugin import bonds
+from tailcap.risks.bonds.settings import Cohort
+from tailcap.risks.bonds.strips import cash_flows
 from tailcap.tables.files import Files
 from tailcap.tables.options import TableSettings
 from tests.published.lucas_verhoef import TABLE_4

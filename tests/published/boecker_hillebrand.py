@@ -8,10 +8,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from tailcap.aggregation.homogeneous import homogeneous_correlation, moment_estimate
-from tailcap.aggregation.market import Market
 from tailcap.aggregation.model import aggregate
-from tailcap.aggregation.risks import Risk
 from tailcap.numerics.bivariate import bivariate_normal_cdf
+from tailcap.risks.further.risk import Risk
+from tailcap.risks.market.terms import Market
 from tests.published import Figure, comparison
 
 # By PD and asset correlation: the correlation and its bound for ν = ∞, 4, 10 and 50.

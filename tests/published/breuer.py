@@ -16,9 +16,9 @@ import pytest
 
 from tailcap.calibration.gvar.estimate import fit_gvar
 from tailcap.core.errors import InputError
-from tailcap.inputs.macro_factors import gvar_factors, lognormal_factors
 from tailcap.inputs.macro_series import read_macro_series
 from tailcap.integrated.value_function import risk_interaction
+from tailcap.risks.fx_loans.macro_factors import gvar_factors, lognormal_factors
 from tests.fx_books import BREUER, analyse, cohort
 from tests.published import Figure, comparison
 from tests.shared import shared

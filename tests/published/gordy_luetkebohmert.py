@@ -8,7 +8,7 @@ import polars as pl
 
 from tailcap.credit.concentration.gordy import gamma_stress
 from tailcap.credit.concentration.granularity import granularity
-from tailcap.inputs.book import read_book
+from tailcap.risks.loans.reading.book import read_book
 from tests.published import Figure, comparison
 from tests.shared import shared
 

@@ -6,9 +6,9 @@ Losses are in percent of the notional. What the paper calls VaR is the quantile 
 import math
 from functools import cache
 
-from tailcap.analysis.bond_calibration import calibrate_short_rate
-from tailcap.analysis.bonds import bonds
 from tailcap.calibration.links import LINKS, Link
+from tailcap.risks.bonds.calibration import calibrate_short_rate
+from tailcap.risks.bonds.plugin import bonds
 from tests.published import Figure, comparison
 from tests.shared import shared
 

@@ -11,10 +11,8 @@ from tailcap.aggregation import links
 from tailcap.aggregation.correlation import InterRiskCorrelation, book_correlation, estimated_correlation
 from tailcap.aggregation.links import Anchors, Entry, Space, entries_of, factor_names, tie_loose_parts
 from tailcap.aggregation.marginals import StudentT
-from tailcap.aggregation.market import Market
 from tailcap.aggregation.matrices import SETTING, Correlations, GivenCorrelations, Table, score_directions
 from tailcap.aggregation.pairing import copula_parameter, credit_market, from_entries
-from tailcap.aggregation.risks import Risk
 from tailcap.aggregation.scored import KnownLoss
 from tailcap.aggregation.sensitivity import CreditSensitivity
 from tailcap.aggregation.settings import CREDIT, ECONOMY, MARKET, AggregationTerms
@@ -25,7 +23,9 @@ from tailcap.core.montecarlo.sums import Sum
 from tailcap.core.names import find_labels, label_key
 from tailcap.core.notes import Note, info, warning
 from tailcap.core.risk_type import RiskType
-from tailcap.credit.risk import CreditRisk
+from tailcap.risks.further.risk import Risk
+from tailcap.risks.loans.risk import CreditRisk
+from tailcap.risks.market.terms import Market
 
 _TINY = 0.003  # a risk in thousands beside one in units
 _NO_MOMENTS = (

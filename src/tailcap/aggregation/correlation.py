@@ -10,7 +10,6 @@ import polars as pl
 
 from tailcap.aggregation.homogeneous import MomentEstimate, moment_estimate, shock_discount
 from tailcap.aggregation.marginals import LargePortfolio, Marginal
-from tailcap.aggregation.market import ONE_FACTOR, Market, profit_loadings, unnamed_countries
 from tailcap.aggregation.sensitivity import CreditSensitivity
 from tailcap.core.arguments import takes_book
 from tailcap.core.book import Book
@@ -22,6 +21,7 @@ from tailcap.core.factors import NamedFactors
 from tailcap.core.notes import Note, info, warning
 from tailcap.credit.simulation.events import Events
 from tailcap.numerics.arrays import Floats, sum_by
+from tailcap.risks.market.terms import ONE_FACTOR, Market, profit_loadings, unnamed_countries
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -9,13 +9,13 @@ from tailcap.aggregation.settings import CREDIT
 from tailcap.core.guarantees import components
 from tailcap.core.montecarlo.part import Outcome, Scenarios
 from tailcap.core.montecarlo.sums import Sum
-from tailcap.credit.risk import CreditRisk
 from tailcap.credit.simulation.events import Events
 from tailcap.credit.simulation.loans import Loans
-from tailcap.credit.tranches.risk import RetainedRisk
 from tailcap.numerics.arrays import Floats, Ints, sum_by
 from tailcap.numerics.linear import product
 from tailcap.numerics.streams import keyed
+from tailcap.risks.loans.risk import CreditRisk
+from tailcap.risks.loans.tranches.risk import RetainedRisk
 
 
 class Grouped(Sum):

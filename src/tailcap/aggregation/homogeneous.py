@@ -14,14 +14,14 @@ from scipy.special import ndtr, poch
 
 from tailcap.aggregation.bisection import smallest
 from tailcap.aggregation.marginals import Discrete
-from tailcap.aggregation.market import Market
-from tailcap.aggregation.risks import scenario_distribution
 from tailcap.aggregation.settings import Size
 from tailcap.core.errors import InputError
 from tailcap.core.settings import Correlation, Fraction, Number, Settings, Whole
 from tailcap.numerics.arrays import Floats
 from tailcap.numerics.mehler import Events, covariance_with_sum
 from tailcap.numerics.shock import latent_quantile, scale_quadrature
+from tailcap.risks.further.risk import scenario_distribution
+from tailcap.risks.market.terms import Market
 
 
 def shock_discount(market_freedom: float) -> float:

@@ -15,8 +15,8 @@ from tailcap.core.montecarlo.results import run_result
 from tailcap.core.montecarlo.runner import Run, SimulationSettings, simulate
 from tailcap.core.notes import Note, once
 from tailcap.core.result import Allocation, Progress, Request
-from tailcap.credit.risk import CreditRisk
 from tailcap.numerics.arrays import Floats
+from tailcap.risks.loans.risk import CreditRisk
 
 
 def by_simulation(bank: Bank, request: Request, settings: SimulationSettings, progress: Progress | None) -> Aggregate:

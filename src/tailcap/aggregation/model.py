@@ -10,10 +10,8 @@ from tailcap.aggregation.copula import by_copula
 from tailcap.aggregation.formulas import StandAlone, simple_sum, square_root
 from tailcap.aggregation.joint import by_simulation
 from tailcap.aggregation.marginals import Discrete
-from tailcap.aggregation.market import Market
 from tailcap.aggregation.matrices import SETTING, Correlations, Table
 from tailcap.aggregation.result import Aggregation, link_fields, parts_of, with_details
-from tailcap.aggregation.risks import Risk
 from tailcap.aggregation.scored import KnownLoss
 from tailcap.aggregation.settings import METHODS, AggregationTerms
 from tailcap.core.arguments import takes_book
@@ -30,7 +28,9 @@ from tailcap.core.notes import Note, info, once
 from tailcap.core.result import DEFAULT_LEVELS, Allocation, Measure, Progress, Request, Result
 from tailcap.core.risk_type import RiskType
 from tailcap.credit.honoured import SIMULATED
-from tailcap.credit.risk import CreditRisk
+from tailcap.risks.further.risk import Risk
+from tailcap.risks.loans.risk import CreditRisk
+from tailcap.risks.market.terms import Market
 
 
 class _Keywords(AggregationTerms, SimulationSettings):

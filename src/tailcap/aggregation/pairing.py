@@ -8,12 +8,12 @@ import numpy as np
 from tailcap.aggregation import links
 from tailcap.aggregation.correlation import WORST_CASE, InterRiskCorrelation
 from tailcap.aggregation.links import Entry
-from tailcap.aggregation.market import Market, profit_loadings
 from tailcap.aggregation.matrices import SETTING
 from tailcap.aggregation.settings import CREDIT, MARKET, AggregationTerms
 from tailcap.core.errors import InputError
 from tailcap.core.factors import NamedFactors
 from tailcap.core.notes import Note, info, warning
+from tailcap.risks.market.terms import Market, profit_loadings
 
 
 def from_entries(

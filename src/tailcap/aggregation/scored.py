@@ -40,7 +40,7 @@ class Scored(Part):
     def guide(self, factors: Floats) -> Floats:
         return self.marginal.roughly_at(self.scores(factors))
 
-    def suspects(self) -> Floats:
+    def candidate_directions(self) -> Floats:
         return np.eye(1, self.dimension)
 
 
@@ -57,7 +57,7 @@ class Shocked(Scored):
     def guide(self, factors: Floats) -> Floats:
         return self.mean(factors)
 
-    def suspects(self) -> Floats:
+    def candidate_directions(self) -> Floats:
         return np.array([[1.0, 0.0], [1.0, -2.0]])
 
 

@@ -11,7 +11,6 @@ from typing import Any, Protocol
 import polars as pl
 
 from tailcap.aggregation.bank import Bank
-from tailcap.aggregation.market import ONE_FACTOR
 from tailcap.aggregation.settings import CREDIT
 from tailcap.core import honoured
 from tailcap.core.book import Book
@@ -27,19 +26,20 @@ from tailcap.core.result import Measure, Progress, Result
 from tailcap.core.risk_type import RiskType
 from tailcap.core.settings import Settings
 from tailcap.credit.migration import Revaluation
-from tailcap.credit.risk import CreditRisk
 from tailcap.credit.tranches.pools import Pool
-from tailcap.credit.tranches.risk import RetainedRisk
 from tailcap.credit.years.timeline import Timeline
 from tailcap.inputs.aggregation import AggregationTable
-from tailcap.inputs.book import book_of, book_table
-from tailcap.inputs.horizon import read_timeline
-from tailcap.inputs.migration import read_transitions, revaluation
 from tailcap.inputs.project import Project, open_project
 from tailcap.inputs.ratings import read_scale
 from tailcap.inputs.registry import RISK_TYPES, open_type
-from tailcap.inputs.tranches import read_pools
 from tailcap.inputs.transitions import Transitions
+from tailcap.risks.loans.horizon import read_timeline
+from tailcap.risks.loans.reading.book import book_of, book_table
+from tailcap.risks.loans.revaluation import read_transitions, revaluation
+from tailcap.risks.loans.risk import CreditRisk
+from tailcap.risks.loans.tranches.risk import RetainedRisk
+from tailcap.risks.loans.tranches.settings import read_pools
+from tailcap.risks.market.terms import ONE_FACTOR
 from tailcap.tables.files import Files
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Book

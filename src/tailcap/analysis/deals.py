@@ -15,9 +15,9 @@ from tailcap.core.names import fold
 from tailcap.core.notes import Note, info, warning
 from tailcap.core.risk_type import RiskType
 from tailcap.core.stacking import stack
-from tailcap.inputs.book import book_of, book_table
 from tailcap.inputs.book_columns import CURRENCY, OPT_INS
 from tailcap.inputs.tape.settings import BookSettings
+from tailcap.risks.loans.reading.book import book_of, book_table
 from tailcap.tables.headers import MULTIPLES, split_unit
 from tailcap.tables.options import TableSettings
 from tailcap.tables.table import read_table

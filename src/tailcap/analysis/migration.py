@@ -9,7 +9,7 @@ from tailcap.core.book import Book
 from tailcap.core.dependence import Dependence
 from tailcap.core.result import DEFAULT_LEVELS, Measure, Progress, Result
 from tailcap.credit.migration import migration as simulate_migration
-from tailcap.inputs.migration import MigrationSettings, read_transitions, revaluation
+from tailcap.risks.loans.revaluation import MigrationSettings, read_transitions, revaluation
 from tailcap.tables.files import Files
 
 

@@ -12,7 +12,7 @@ from tailcap.core.notes import Note, info, warning
 from tailcap.core.result import Result
 from tailcap.credit.honoured import HONOURED, HORIZON
 from tailcap.credit.registry import MODELS, table_name
-from tailcap.inputs.migration import value_columns
+from tailcap.risks.loans.revaluation import value_columns
 
 _SHARED = ("dependence", "levels", "measure", "progress", "simulation", "revaluation", "timeline")
 

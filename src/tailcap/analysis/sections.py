@@ -5,19 +5,19 @@ from dataclasses import dataclass
 from typing import Any, get_type_hints
 
 from tailcap.analysis.aggregation import aggregation_table, check_aggregation, run_aggregation
-from tailcap.analysis.bonds import check_bonds, run_bonds
 from tailcap.analysis.concentration import run_concentration
 from tailcap.analysis.context import Context, Section
-from tailcap.analysis.fx_loans import check_fx_loans, run_fx_loans
 from tailcap.analysis.steering.adequacy import check_adequacy, run_adequacy
 from tailcap.analysis.steering.large_exposures import check_large_exposures, run_large_exposures
 from tailcap.analysis.steering.limits import check_limits, run_limits
 from tailcap.analysis.steering.returns import earning_book, run_returns
 from tailcap.analysis.stress import check_stress, run_stress
-from tailcap.analysis.tranches import check_tranches, retained_risk, run_retained, run_tranches
 from tailcap.core.honoured import Honoured
 from tailcap.core.notes import Note
 from tailcap.credit.honoured import SIMULATED
+from tailcap.risks.bonds.plugin import check_bonds, run_bonds
+from tailcap.risks.fx_loans.plugin import check_fx_loans, run_fx_loans
+from tailcap.risks.loans.tranches.steps import check_tranches, retained_risk, run_retained, run_tranches
 
 
 @dataclass(frozen=True)

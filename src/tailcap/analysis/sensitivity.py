@@ -24,10 +24,10 @@ from tailcap.core.notes import Note, once, warning
 from tailcap.core.record import Record
 from tailcap.core.result import Measure, Progress, Request
 from tailcap.core.risk_type import RiskType, Worsening
-from tailcap.credit.risk import CreditRisk
 from tailcap.inputs.aggregation import AggregationTable
 from tailcap.inputs.sensitivity import SensitivitySettings
 from tailcap.numerics.correlation import nearest_root
+from tailcap.risks.loans.risk import CreditRisk
 
 ASSUMPTIONS = {
     "pd": "PDs",

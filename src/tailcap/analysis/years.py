@@ -14,8 +14,8 @@ from tailcap.core.notes import Note, warning
 from tailcap.core.result import DEFAULT_LEVELS, Measure, Progress, Result
 from tailcap.credit.simulation import model
 from tailcap.credit.simulation.reverse import SimulationDetails
-from tailcap.inputs.horizon import read_timeline
 from tailcap.inputs.project import RunSettings
+from tailcap.risks.loans.horizon import read_timeline
 
 
 @takes_book

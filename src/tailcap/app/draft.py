@@ -15,12 +15,12 @@ from tailcap.app.workspace import Workspace
 from tailcap.core.errors import InputError, Problem
 from tailcap.core.notes import Note
 from tailcap.core.result import Progress
-from tailcap.inputs.book import book_table
 from tailcap.inputs.book_columns import BOOK_COLUMNS
-from tailcap.inputs.guesses import Guess, Guesses
 from tailcap.inputs.project import Project, merged
 from tailcap.inputs.project_text import project_toml
 from tailcap.inputs.tape.settings import BookSettings
+from tailcap.risks.loans.reading.book import book_table
+from tailcap.risks.loans.reading.guesses import Guess, Guesses
 from tailcap.tables.options import TableSettings
 from tailcap.tables.survey import Survey, survey
 

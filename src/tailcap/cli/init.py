@@ -20,9 +20,9 @@ def init(
     """Write a short, commented project for a loan tape."""
     from tailcap.core.errors import InputError, counted
     from tailcap.inputs.project import merged, parse_assignment
-    from tailcap.inputs.starter import starter_project
     from tailcap.report.formats import printable
     from tailcap.report.writing import write_files
+    from tailcap.risks.loans.reading.starter import starter_project
     from tailcap.tables.files import Files
 
     out = out or Path(f"{Path(tape.name.removesuffix('.gz')).stem}.toml")

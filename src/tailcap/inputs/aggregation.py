@@ -7,9 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 from pydantic import model_validator
 
 from tailcap.aggregation import links
-from tailcap.aggregation.market import Market
 from tailcap.aggregation.matrices import SETTING, Correlations, Table
-from tailcap.aggregation.risks import Risk, family
 from tailcap.aggregation.settings import AggregationTerms
 from tailcap.calibration.returns import Returns
 from tailcap.core.errors import InputError, Problem, counted, quoted
@@ -18,6 +16,8 @@ from tailcap.core.notes import Note, info, warning
 from tailcap.core.settings import Correlation, Number, Settings, settings_of
 from tailcap.inputs.matrix import labelled
 from tailcap.inputs.returns import LOSS, PROFIT, profit_or_loss, read_returns
+from tailcap.risks.further.risk import Risk, family
+from tailcap.risks.market.terms import Market
 from tailcap.tables.files import Files
 from tailcap.tables.headers import Column
 from tailcap.tables.options import File, TableSettings

@@ -14,16 +14,16 @@ from tailcap.core.settings import Correlation, Number, OneOrMore, Settings, sett
 from tailcap.credit.concentration.measures import ConcentrationSettings
 from tailcap.credit.registry import MODELS, table_name
 from tailcap.inputs.aggregation import AggregationTable, MarketTable, RiskTable
-from tailcap.inputs.bonds import BondsSettings
-from tailcap.inputs.fx_loans import FxLoansSettings
 from tailcap.inputs.matrix import correlation_matrix
-from tailcap.inputs.migration import MigrationSettings
 from tailcap.inputs.registry import RISK_TYPES, settings_of_type
 from tailcap.inputs.sensitivity import SensitivitySettings
 from tailcap.inputs.steering import CapitalSettings, LimitSettings
 from tailcap.inputs.stress import StressSettings
 from tailcap.inputs.tape.settings import BookSettings
-from tailcap.inputs.tranches import TrancheSettings
+from tailcap.risks.bonds.table import BondsSettings
+from tailcap.risks.fx_loans.reader import FxLoansSettings
+from tailcap.risks.loans.revaluation import MigrationSettings
+from tailcap.risks.loans.tranches.settings import TrancheSettings
 from tailcap.tables.files import Files
 from tailcap.tables.options import File, TableSettings
 

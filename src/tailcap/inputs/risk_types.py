@@ -7,12 +7,12 @@ from typing import Any
 from tailcap.core.errors import InputError, quoted
 from tailcap.core.montecarlo.part import Aim
 from tailcap.core.ratings import RatingScale
-from tailcap.inputs.bonds import BondsSettings, calibrated
-from tailcap.inputs.fx_loans import FxLoansSettings, factors_of, loans_of
-from tailcap.inputs.holdings import read_holdings
-from tailcap.integrated.bonds.risk import BondHoldings
-from tailcap.integrated.bonds.setup import Setup
-from tailcap.integrated.fx_loans.risk import CurrencyLoans
+from tailcap.risks.bonds.holdings import read_holdings
+from tailcap.risks.bonds.risk import BondHoldings
+from tailcap.risks.bonds.setup import Setup
+from tailcap.risks.bonds.table import BondsSettings, calibrated
+from tailcap.risks.fx_loans.reader import FxLoansSettings, factors_of, loans_of
+from tailcap.risks.fx_loans.risk import CurrencyLoans
 from tailcap.tables.files import Files
 from tailcap.tables.options import TableSettings
 

@@ -11,13 +11,13 @@ from tailcap.analysis.comparison import Steps
 from tailcap.analysis.outcome import Analysis
 from tailcap.analysis.steering.adequacy import Adequacy
 from tailcap.analysis.stress import Stresses
-from tailcap.analysis.tranches import RetainedResult
 from tailcap.core.result import Result
 from tailcap.integrated.interaction import Interaction
 from tailcap.report.answer import before_the_sale, credit_horizon, named
 from tailcap.report.chapter import Bars, Panel, Question
 from tailcap.report.formats import amount
 from tailcap.report.table import Cell, Kind, Table
+from tailcap.risks.loans.tranches.steps import RetainedResult
 
 _ROWS = 5
 _RISKS = {

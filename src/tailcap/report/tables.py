@@ -12,18 +12,18 @@ from tailcap.report.chapter import Chapter, Question
 from tailcap.report.drawing import Chart
 from tailcap.report.sections import (
     aggregation,
-    bonds,
     concentration,
     credit,
     creditrisk_plus,
     decisions,
-    fx_loans,
     migration,
     steering,
-    tranches,
     years,
 )
 from tailcap.report.table import Table
+from tailcap.risks.bonds import presenter as bonds
+from tailcap.risks.fx_loans import presenter as fx_loans
+from tailcap.risks.loans.tranches import presenter as tranches
 
 
 class _Presenter(NamedTuple):

@@ -4,7 +4,7 @@ import pytest
 
 from tailcap.core.errors import InputError
 from tailcap.credit.concentration.measures import concentration_measures
-from tailcap.inputs.book import read_book
+from tailcap.risks.loans.reading.book import read_book
 from tests.credit.concentration.books import mixed_book
 
 BOOK = read_book(

@@ -16,11 +16,11 @@ from tailcap.core.montecarlo.sums import Sum
 from tailcap.core.names import find_labels
 from tailcap.core.notes import Note, info
 from tailcap.core.risk_type import RiskType
-from tailcap.credit.tranches.risk import RetainedRisk
 from tailcap.inputs.book_columns import AMORTISATION, COUPON
-from tailcap.inputs.tranches import pools_so_far
 from tailcap.numerics.arrays import label_rows
 from tailcap.numerics.correlation import nearest_root
+from tailcap.risks.loans.tranches.risk import RetainedRisk
+from tailcap.risks.loans.tranches.settings import pools_so_far
 
 DRIVERS = ("new", "ended", "exposure", "currency", "pd", "lgd", "other-data", "settings")
 _TABLES = ("dependence", "migration", "market", "risks", "aggregation", "tranches")

@@ -10,9 +10,9 @@ from tailcap.app.draft import Draft, with_values
 from tailcap.app.fields import Field, read_fields, same
 from tailcap.app.session import Session
 from tailcap.core.errors import InputError, Problem, Remedy
-from tailcap.inputs.guesses import Guess
 from tailcap.inputs.tape.table import PLACEHOLDER
 from tailcap.report.formats import printable
+from tailcap.risks.loans.reading.guesses import Guess
 from tailcap.tables.survey import Survey
 
 Target = Literal["book", "earlier", "lookup"]

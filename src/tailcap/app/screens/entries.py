@@ -9,8 +9,8 @@ from tailcap.app.draft import Draft
 from tailcap.app.fields import Field, filled, same
 from tailcap.app.selection import described, selection, selection_fields
 from tailcap.app.session import Session
-from tailcap.inputs.tranches import TrancheSettings
 from tailcap.report.formats import percent
+from tailcap.risks.loans.tranches.settings import TrancheSettings
 
 _MEASURES = {"capital": "Capital", "exposure": "Exposure", "expected_loss": "Expected loss"}
 _USUAL_LIMIT = {"by": "obligor", "measure": "exposure"}

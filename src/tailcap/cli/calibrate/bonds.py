@@ -39,7 +39,7 @@ def short_rate(
     strict: Strict = False,
 ) -> None:
     """Fit the Vasicek short rate to yield curves."""
-    from tailcap.analysis.bond_calibration import calibrate_short_rate
+    from tailcap.risks.bonds.calibration import calibrate_short_rate
 
     options = _with_table(file, assignments, frequency=frequency, unit=unit, smoothing=smoothing, lags=lags)
     fit = calibrate_short_rate(file, factors=factors, maturities=_listed(maturities), iterations=iterations, **options)
@@ -62,7 +62,7 @@ def defaults(
     strict: Strict = False,
 ) -> None:
     """Fit PDs, correlations and the default cycle to default counts."""
-    from tailcap.analysis.bond_calibration import calibrate_defaults
+    from tailcap.risks.bonds.calibration import calibrate_defaults
 
     options = _with_table(file, assignments, link=link.lower(), slopes=slopes, lags=lags, iterations=iterations)
     deliver(
@@ -89,7 +89,7 @@ def spreads(
     strict: Strict = False,
 ) -> None:
     """Fit risk-neutral PDs to credit spreads."""
-    from tailcap.analysis.bond_calibration import calibrate_spreads
+    from tailcap.risks.bonds.calibration import calibrate_spreads
 
     options = _with_table(file, assignments, link=link.lower(), frequency=frequency, unit=unit, lags=lags)
     options |= {"lgd": lgd, "maturity": maturity, "ratings": _listed(ratings), "groups": _groups(group)}

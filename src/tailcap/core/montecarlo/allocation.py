@@ -49,7 +49,7 @@ class _Rows(Protocol):
     def tally_size(self) -> int: ...
     def tally(self, replay: Replay) -> Floats: ...
     def shares(self, tally: Floats, mass: Floats, tail: Tail) -> Floats: ...
-    def leeway(self, shares: Floats) -> Floats: ...
+    def room_to_adjust(self, shares: Floats) -> Floats: ...
 
 
 def to_positions(run: Run, level: float) -> Shares:
@@ -81,8 +81,8 @@ class _Member:
     def shares(self, tally: Floats, mass: Floats, tail: Tail) -> Floats:
         return self._total.members[self._index].part.shares(tally, mass, tail)
 
-    def leeway(self, shares: Floats) -> Floats:
-        return self._total.members[self._index].part.leeway(shares)
+    def room_to_adjust(self, shares: Floats) -> Floats:
+        return self._total.members[self._index].part.room_to_adjust(shares)
 
 
 class _Members:
@@ -105,7 +105,7 @@ class _Members:
         slope = covariance[1:] / covariance[0] if covariance[0] > 1e-5 * tilted[0] else 0.0
         return np.array([near[1:] - slope * near[0], beyond[1:]])
 
-    def leeway(self, shares: Floats) -> Floats:
+    def room_to_adjust(self, shares: Floats) -> Floats:
         return np.abs(shares - self._expected)
 
 
@@ -215,7 +215,7 @@ def _adding_up_to(total: float, shares: Floats, rows: _Rows) -> tuple[Floats, Fl
     no contribution passes a bound at which its leeway ends.
     """
     for _ in range(_MOST_STEPS):
-        room, gap = rows.leeway(shares), total - shares.sum()
+        room, gap = rows.room_to_adjust(shares), total - shares.sum()
         if abs(gap) < room.sum():
             break
         shares = shares + np.sign(gap) * room / 2

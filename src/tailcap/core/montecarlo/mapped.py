@@ -37,8 +37,8 @@ class Mapped(Part):
     def guide_slope(self, factors: Floats) -> Floats:
         return self._size * self.inner.guide_slope(factors)
 
-    def suspects(self) -> Floats:
-        return self.inner.suspects()
+    def candidate_directions(self) -> Floats:
+        return self.inner.candidate_directions()
 
     def force_events(self, uniforms: Floats, generator: np.random.Generator) -> Scenarios:
         return self.inner.force_events(uniforms, generator)

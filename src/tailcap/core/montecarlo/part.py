@@ -121,7 +121,7 @@ class Part(ABC):
         rise = values[1:] - values[0]
         return np.where(np.abs(rise) < 1e-11 * np.abs(values[0]), 0, rise / _STEP)
 
-    def suspects(self) -> Floats:
+    def candidate_directions(self) -> Floats:
         """Directions in which the loss may be large, shape (any, dimension): by default, along each factor."""
         return np.vstack([-np.eye(self.dimension), np.eye(self.dimension)])
 
@@ -151,13 +151,13 @@ class Part(ABC):
         """
         return share(tally.reshape(2, -1), mass[:, None])
 
-    def leeway(self, shares: Floats) -> Floats:
+    def room_to_adjust(self, shares: Floats) -> Floats:
         """How far each of these contributions may be moved, so that they add up to their total."""
         return np.abs(shares - self.expected_losses)
 
     # Stress and what-if.
 
-    def is_kin(self, other: "Part") -> bool:
+    def shares_random_numbers(self, other: "Part") -> bool:
         """Whether `layered` can simulate the two on the same random numbers."""
         return False
 

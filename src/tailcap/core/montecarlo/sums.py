@@ -117,9 +117,9 @@ class Sum(Part):
             slope[: len(own)] += own
         return slope
 
-    def suspects(self) -> Floats:
-        found = [self._padded(member.part.suspects() @ member.rows) for member in self.members]
-        return np.vstack(found) if found else super().suspects()
+    def candidate_directions(self) -> Floats:
+        found = [self._padded(member.part.candidate_directions() @ member.rows) for member in self.members]
+        return np.vstack(found) if found else super().candidate_directions()
 
     def _padded(self, rows: Floats) -> Floats:
         return np.pad(rows, ((0, 0), (0, self.dimension - rows.shape[1])))
@@ -172,10 +172,10 @@ class Sum(Part):
             row += own.shape[1]
         return out
 
-    def leeway(self, shares: Floats) -> Floats:
+    def room_to_adjust(self, shares: Floats) -> Floats:
         ends = np.cumsum([len(member.part.expected_losses) for member in self.members])
         pieces = zip(self.members, np.split(shares, ends[:-1]), strict=False)
-        return np.concatenate([np.empty(0), *(member.part.leeway(own) for member, own in pieces)])
+        return np.concatenate([np.empty(0), *(member.part.room_to_adjust(own) for member, own in pieces)])
 
     def split(self, factors: Floats, generator: np.random.Generator) -> Split:
         if len(self.members) != 1:
@@ -250,7 +250,7 @@ class Given(Part):
     def guide_slope(self, factors: Floats) -> Floats:
         return product(self._root.T, self._part.guide_slope(self._held(factors)))
 
-    def suspects(self) -> Floats:
-        left = self._part.suspects() @ self._root
+    def candidate_directions(self) -> Floats:
+        left = self._part.candidate_directions() @ self._root
         left = left[np.linalg.norm(left, axis=1) > 1e-6]
-        return left if len(left) else super().suspects()
+        return left if len(left) else super().candidate_directions()

@@ -13,7 +13,7 @@ from tailcap.numerics.arrays import Bools, Floats, Ints, share
 from tailcap.numerics.jit import kernel
 from tailcap.numerics.linear import product
 
-_FEW_SUSPECTS = 16
+_FEW_CANDIDATES = 16
 _FEW_PEAKS = 4
 _RIVAL = 0.4  # beyond those few, a suspect is kept if it alone does this part of the worst direction's harm
 _SAME_DIRECTION = 0.985  # cosine
@@ -57,14 +57,14 @@ def worst_direction(part: Part, level: float, among: int) -> Floats:
 
 
 def _directions(part: Part, radius: float) -> tuple[Floats, Floats, Floats]:
-    """The worst directions at this distance from the origin, the remote causes, and the other plausible suspects.
+    """The worst directions at this distance from the origin, the remote causes, and the other plausible candidates.
 
     A remote cause is harmless at the level, but so large further out that it can make much of the ES.
     """
-    suspects = _unit(part.suspects())
-    points = np.vstack([np.zeros(part.dimension), *((radius + step) * suspects for step in (0, *_FURTHER))])
+    candidates = _unit(part.candidate_directions())
+    points = np.vstack([np.zeros(part.dimension), *((radius + step) * candidates for step in (0, *_FURTHER))])
     values = part.guide(points.T)
-    rise = (values[1:] - values[0]).reshape(-1, len(suspects))
+    rise = (values[1:] - values[0]).reshape(-1, len(candidates))
     rise = share(rise, np.abs(rise).max(axis=1, keepdims=True)).round(9)  # rounding must not break ties
     near, far = rise[0], rise[1:].max(axis=0)
 
@@ -73,13 +73,13 @@ def _directions(part: Part, radius: float) -> tuple[Floats, Floats, Floats]:
         return order[among[order]]
 
     plausible = worst(near, near >= min(0.1, near.max()))
-    peaks = _peaks(part, suspects[plausible], radius)
+    peaks = _peaks(part, candidates[plausible], radius)
     rival = values[0] + _RIVAL * (part.guide(radius * peaks.T).max() - values[0])
     peaks = np.vstack([peaks, _all_together(part, peaks)])
-    others = suspects[plausible[: max(_FEW_SUSPECTS, np.count_nonzero(values[1 + plausible] >= rival))]]
+    others = candidates[plausible[: max(_FEW_CANDIDATES, np.count_nonzero(values[1 + plausible] >= rival))]]
     if len(halfway := _halfway(peaks[:_FEW_PEAKS])):
         others = np.vstack([halfway[part.guide(radius * halfway.T) >= rival], others])
-    remote = suspects[worst(far, (far > 0.1) & (far > 2 * near))]
+    remote = candidates[worst(far, (far > 0.1) & (far > 2 * near))]
     if len(remote):
         remote = np.vstack([_peaks(part, remote, radius + _FURTHER[-1]), remote])
         remote = _distinct(np.vstack([peaks, remote]), _SAME_DIRECTION)[len(peaks) :]

@@ -42,4 +42,4 @@ def side_by_side(versions: Sequence[Sum], alone: Sequence[str] = ()) -> Sum:
 
 def _belongs(part: Part, rows: Floats, family_rows: Floats, family: Sequence[Part]) -> bool:
     same_factors = rows.shape == family_rows.shape and np.allclose(rows, family_rows, rtol=0, atol=1e-12)
-    return same_factors and (part in family or family[0].is_kin(part))
+    return same_factors and (part in family or family[0].shares_random_numbers(part))

@@ -101,7 +101,7 @@ class Attribution:
         out[:2] *= out[:2] * self._loss > 0
         return out
 
-    def leeway(self, shares: Floats) -> Floats:
+    def room_to_adjust(self, shares: Floats) -> Floats:
         """By how uncertain the loss is in the tail: a certain loss stays as it is, and none passes 0 or its whole."""
         return np.abs(shares) * (1 - np.minimum(share(shares, self._loss), 1) * self._fixed)
 

@@ -44,8 +44,8 @@ class Loans(Sum):
         shares = list(self._members_shares(tally, mass, tail))
         return sum(shares[1:], shares[0]) if shares else np.zeros((3, len(self.expected_losses)))
 
-    def leeway(self, shares: Floats) -> Floats:
-        rooms = [member.part.leeway(shares) for member in self.members]
+    def room_to_adjust(self, shares: Floats) -> Floats:
+        rooms = [member.part.room_to_adjust(shares) for member in self.members]
         if self._tied is not None and len(rooms) > 1:
             return np.where(self._tied, rooms[1], rooms[0])
         return rooms[0] if rooms else np.abs(shares)
@@ -63,7 +63,7 @@ class Loans(Sum):
     def std(self) -> float | None:
         return self.events.std
 
-    def is_kin(self, other: Part) -> bool:
+    def shares_random_numbers(self, other: Part) -> bool:
         return isinstance(other, Loans) and same_factors(self.events.factors, other.events.factors)
 
     @classmethod

@@ -118,7 +118,7 @@ class Merton(Part):
     def shares(self, tally: Floats, mass: Floats, tail: Tail) -> Floats:
         return self._attribution.shares(tally, mass, tail)
 
-    def leeway(self, shares: Floats) -> Floats:
+    def room_to_adjust(self, shares: Floats) -> Floats:
         return self._attribution.leeway(shares)
 
     def mean(self, factors: Floats) -> Floats:
@@ -135,12 +135,12 @@ class Merton(Part):
             slope[-1] = along_scale * (self.scale(factors + _STEP) - scale) / _STEP
         return slope
 
-    def suspects(self) -> Floats:
+    def candidate_directions(self) -> Floats:
         """Each driver going down or up, and the shock."""
         directions = self.layout.pool.driver_directions
-        suspects = np.zeros((2 * len(directions), self.dimension))
-        suspects[:, : directions.shape[1]] = np.vstack([-directions, directions])
-        return suspects if self.factors.gaussian else np.vstack([suspects, -np.eye(self.dimension)[-1]])
+        candidates = np.zeros((2 * len(directions), self.dimension))
+        candidates[:, : directions.shape[1]] = np.vstack([-directions, directions])
+        return candidates if self.factors.gaussian else np.vstack([candidates, -np.eye(self.dimension)[-1]])
 
     def force_events(self, uniforms: Floats, generator: np.random.Generator) -> Scenarios:
         cumulative, model = self._cumulative_forcing, self.factors

@@ -110,11 +110,11 @@ class Retained(Mapped):
         shares = self._alike.smoothed(super().shares(own, mass, tail))
         return np.where(self._tied, shares, self._loans.shares(others, mass, tail)[:2]) if len(others) else shares
 
-    def leeway(self, shares: Floats) -> Floats:
-        return np.where(self._tied, np.abs(shares), self._loans.leeway(shares))
+    def room_to_adjust(self, shares: Floats) -> Floats:
+        return np.where(self._tied, np.abs(shares), self._loans.room_to_adjust(shares))
 
-    def is_kin(self, other: Part) -> bool:
-        return self._loans.is_kin(other._loans if isinstance(other, Retained) else other)
+    def shares_random_numbers(self, other: Part) -> bool:
+        return self._loans.shares_random_numbers(other._loans if isinstance(other, Retained) else other)
 
     @classmethod
     def layered(cls, parts: Sequence["Retained | Loans"]) -> Part:

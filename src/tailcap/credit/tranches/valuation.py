@@ -9,13 +9,13 @@ import numpy as np
 from tailcap.core.guarantees import following_obligors
 from tailcap.core.montecarlo.runner import SimulationSettings
 from tailcap.core.result import Progress
-from tailcap.credit.risk import CreditRisk
 from tailcap.credit.simulation.loans import Loans
 from tailcap.credit.tranches.losses import TrancheLosses, simulated_losses, simulated_relief
 from tailcap.credit.tranches.pools import Pool, tranche_losses
 from tailcap.credit.tranches.retained import Sale
 from tailcap.credit.tranches.spreads import Earlier, Legs, fair_spreads, payment_dates
 from tailcap.numerics.arrays import Bools, Floats, inner
+from tailcap.risks.loans.risk import CreditRisk
 
 _MOST_CELLS = 10_000_000  # events × dates², which is what the dates of one run take in memory
 

@@ -123,7 +123,7 @@ class Tied(Part):
     def guide(self, factors: Floats) -> Floats:
         return self._outlook.at(factors, self._scale(factors), 1.0) - self._outlook.certain
 
-    def suspects(self) -> Floats:
+    def candidate_directions(self) -> Floats:
         """Each name's factor going down or up, and the shock."""
         directions = np.pad(self._ladders.directions, ((0, 0), (0, not self._factors.gaussian)))
         return np.vstack([-directions, directions, -np.eye(self.dimension)[self._factors.directions.shape[1] :]])
@@ -173,7 +173,7 @@ class Tied(Part):
         out[:, self._ladders.position] = *(hooks.amount * lost), share(loans[1, 2], own[1])
         return out
 
-    def leeway(self, shares: Floats) -> Floats:
+    def room_to_adjust(self, shares: Floats) -> Floats:
         """A loss that is certain in the tail stays as it is, and none passes 0."""
         loss = self._book.default_loss
         return np.abs(shares) * (1 - np.minimum(share(shares, loss), 1) * (self._book.lgd_sd == 0))

@@ -1,0 +1,1 @@
+"""Risks that are known only by their loss distribution: `[[risks]]`."""

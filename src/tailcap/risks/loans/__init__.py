@@ -1,0 +1,1 @@
+"""The loan book: `[book]`, its dependence, its models, rating migration and tranches."""

@@ -1,0 +1,136 @@
+"""From a table to a validated `Book`."""
+
+import os
+from collections.abc import Collection
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from tailcap.core.book import Book
+from tailcap.core.errors import InputError, Problem
+from tailcap.core.groups import connect
+from tailcap.core.notes import info, once
+from tailcap.core.ratings import RatingScale
+from tailcap.inputs.book_columns import AMORTISATION, BOOK_COLUMNS, COUNTRY, COUPON, CURRENCY, OPT_INS
+from tailcap.inputs.labels import number_obligors, number_sectors, read_groups, same_within_obligor
+from tailcap.inputs.opt_in import OptIn, unused_columns, without_unnamed
+from tailcap.inputs.ratings import SCALE_COLUMNS, read_scale, scale_of
+from tailcap.inputs.tape.currencies import conversion, home_currency, note_unconverted, read_rates
+from tailcap.inputs.tape.lookups import taken_columns
+from tailcap.inputs.tape.pds import assumed_scale, default_probabilities
+from tailcap.inputs.tape.settings import BookSettings
+from tailcap.inputs.tape.table import Tape, read_tape
+from tailcap.numerics.arrays import Floats
+from tailcap.risks.loans.reading.collateral import with_collateral
+from tailcap.risks.loans.reading.countries import read_countries
+from tailcap.risks.loans.reading.exposures import Exposures
+from tailcap.risks.loans.reading.families import FAMILY, families
+from tailcap.risks.loans.reading.guarantees import with_guarantees
+from tailcap.risks.loans.reading.lgd import loss_given_default
+from tailcap.risks.loans.reading.plausibility import implausible_values
+from tailcap.risks.loans.reading.pools import read_pools
+from tailcap.risks.loans.reading.regulatory import asset_classes, regulatory_columns
+from tailcap.tables.files import Files
+from tailcap.tables.headers import MULTIPLES, Column
+from tailcap.tables.options import TableSettings
+from tailcap.tables.table import read_table
+
+
+def read_book(source: str | os.PathLike[str] | Any, **settings: Any) -> Book:
+    """Read a loan book from a file (CSV, Excel, Parquet) or a data frame (pandas, Polars, a dict of columns).
+
+    `settings` are the keys of the project file's `[book]` table; `rating_scale` may also be a data frame or a dict
+    of PDs. Raises an `InputError` that lists every problem by row and column.
+    """
+    scale, given = None, settings.get("rating_scale")
+    if (
+        given is not None
+        and not isinstance(given, str | os.PathLike)
+        and not (isinstance(given, dict) and "path" in given)
+    ):
+        if isinstance(given, dict) and all(np.isscalar(value) for value in given.values()):
+            given = {"rating": list(given), "pd": list(given.values())}
+        scale = scale_of(read_table(TableSettings(), SCALE_COLUMNS, frame=given))
+        del settings["rating_scale"]
+    is_path = isinstance(source, str | os.PathLike)
+    parsed = BookSettings.parse({**settings, "path": os.fspath(source)} if is_path else settings)
+    table = book_table(parsed, Files(), frame=None if is_path else source)
+    return book_of(table, parsed, scale or read_scale(parsed.rating_scale, "book.rating_scale", Files()))
+
+
+def book_table(settings: BookSettings, files: Files, frame: Any = None, named: Collection[str] = ()) -> Tape:
+    """The book's rows with their lookups. `named` holds the opt-in columns that a setting outside `[book]` asks for."""
+    mentioned = {**settings.columns, **settings.defaults} | {name: "" for each in settings.lookup for name in each.take}
+    members = [Column(name) for name in mentioned if FAMILY.fullmatch(name)]
+    terms = OptIn(AMORTISATION, "let loans amortise"), OptIn(COUPON, "count its interest")
+    opt_ins = (*OPT_INS, COUNTRY, OptIn(CURRENCY, "convert it"), *terms)
+    columns = (*BOOK_COLUMNS, *(column for each in opt_ins for column in each.columns), *members)
+    taken = [taken_columns(lookup, settings, columns) for lookup in settings.lookup]
+    named = {*named, *(column.name for each in taken for column in each.values())}
+    if settings.currency or settings.exchange_rates is not None:
+        named.add("currency")
+    named |= {"coupon"} & {*settings.percent, *settings.fractions}
+    chosen = without_unnamed(settings, opt_ins, named)
+    table = read_tape(chosen, columns, key="book", files=files, frame=frame, lookups=settings.lookup, taken=taken)
+    table.notes.extend(unused_columns(table, settings, OPT_INS))
+    return table
+
+
+def book_of(table: Tape, settings: BookSettings, scale: RatingScale | None, main: Book | None = None) -> Book:
+    """`main` is the book to which this one will be added, if it holds deals."""
+    labels = {name: table.texts(name) for name in ("id", "rating") if name in table}
+    count, obligor = read_pools(table, number_obligors(table, labels))
+    rates = read_rates(table, settings)
+    exposures = Exposures(table, conversion(table, settings, rates, labels))
+    exposure = exposures.at_default(settings, obligor)
+    columns: dict[str, Any] = with_collateral(exposures, exposure, loss_given_default(table))
+    scale = scale or assumed_scale(table)
+    columns["pd"], columns["pd_sd"] = default_probabilities(table, scale)
+    columns |= {name: table.numbers(name, required=False) for name in ("asset_correlation", "elbe") if name in table}
+    columns |= {"margin": table.numbers("margin", signed=True)} if "margin" in table else {}
+    columns |= regulatory_columns(table, settings)
+    if "sector" in table:
+        columns["sector"], columns["sectors"] = number_sectors(table, labels)
+    if "asset_class" in table:
+        columns["asset_class"] = asset_classes(table, labels)
+    if "group" in table:
+        columns["group_correlation"] = read_groups(table, obligor, labels)
+    loadings, weights, used = families(table, settings)
+    for name in ("sector", "asset_correlation"):
+        if name in table:
+            columns[name] = same_within_obligor(table, name, obligor, columns[name])
+    for name, values in loadings.items():
+        same_within_obligor(table, used["loading", name], obligor, values)
+    if "coupon" in table:
+        labels["coupon"] = _in_percent(table.numbers("coupon", required=False, signed=True), settings)
+    table.check()
+    if not exposure.any():
+        raise InputError(Problem("every exposure is 0.", table.source))
+
+    labels |= {name: table.texts(name) for name in ("collateral_type", "amortisation") if name in table}
+    for header, text in table.other_texts().items():
+        if header not in used.values() and header not in labels:
+            labels[f"{header} (unused)" if header in ("id", "obligor", "sector", "group") else header] = text
+    columns |= {"count": count, **read_countries(table, settings, labels)}
+    if "currency" not in table or not rates:
+        note_unconverted(table, settings, labels)
+    if (unit := table.unit("exposure")) in MULTIPLES:
+        message = f"Exposures are in {unit}, as their header says, and so are all amounts in the results."
+        table.notes.append(info("exposure-unit", message))
+    columns["notation"] = tuple((key, getattr(settings, key)) for key in ("percent", "fractions", "decimal"))
+    unused = tuple(name for name in ("amortisation", "coupon") if settings.columns.get(name) == "")
+    columns["notation"] += (("unused", unused),) * bool(unused)
+    columns |= {"obligor": obligor, "rows": table.rows, "loadings": loadings, "sector_weights": weights}
+    columns |= {"currency": home_currency(settings), "exchange_rates": tuple(rates.items()) * ("currency" in table)}
+    book = Book.of(exposure, **columns, labels=labels, scale=scale, source=table.source)
+    notes = (*table.notes, *table.lookup_notes(exposure), *implausible_values(table, book))
+    book = replace(book, notes=once((*(scale.notes if scale else ()), *notes)))
+    return with_guarantees(connect(book) if "group" in table else book, exposures, main)
+
+
+def _in_percent(fractions: Floats, settings: BookSettings) -> pl.Series:
+    """As text that states its own unit, for a model that reads it from the book's labels."""
+    text = pl.Series(100 * fractions, nan_to_null=True).round(10).cast(pl.String) + "%"
+    return text.str.replace(".", settings.decimal or ".", literal=True)

@@ -1,0 +1,1 @@
+"""The trading book as a loss that is linear in the factors: `[market]`."""
