@@ -119,7 +119,7 @@ class Merton(Part):
         return self._attribution.shares(tally, mass, tail)
 
     def room_to_adjust(self, shares: Floats) -> Floats:
-        return self._attribution.leeway(shares)
+        return self._attribution.room_to_adjust(shares)
 
     def mean(self, factors: Floats) -> Floats:
         return self._outlook.certain + self._outlook.at(factors, self.scale(factors), 0.0)
