@@ -18,11 +18,35 @@ from pydantic import (
     Field,
     GetJsonSchemaHandler,
     ValidationError,
+    WithJsonSchema,
     create_model,
     model_validator,
 )
 
 from tailcap.core.errors import InputError, Problem, suggestion
+
+Unit = Literal["percent", "amount", "years", "number", "file"]
+
+
+@dataclasses.dataclass(frozen=True)
+class Label:
+    """What people call a setting, for its field in the app, the errors shown there, and the reference.
+
+    Write `hurdle: Annotated[Fraction, Label("Hurdle rate")]`. The docstring below the setting is its help. A setting
+    without a label is called by its key.
+
+    Attributes:
+        text: A few words, without the unit.
+        unit: A "percent" is a fraction in the project file, and is typed in percent. An "amount" is in the currency of
+            the results. A "file" is uploaded. Default: "file" for a table or a `path`, "percent" for a number that
+            cannot exceed 1, and else a plain "number".
+    """
+
+    text: str
+    unit: Unit | None = None
+
+    def __get_pydantic_json_schema__(self, core_schema: Any, handler: GetJsonSchemaHandler) -> dict[str, Any]:
+        return {**handler(core_schema), "label": self.text, **({"unit": self.unit} if self.unit else {})}
 
 
 def _not_a_switch(value: Any) -> Any:
@@ -43,7 +67,9 @@ Whole = Annotated[int, BeforeValidator(_not_a_switch)]
 Fraction = Annotated[float, Field(ge=0, le=1), BeforeValidator(_not_a_switch)]
 Correlation = Annotated[float, Field(ge=-1, le=1), BeforeValidator(_not_a_switch)]
 Positive = Annotated[float, Field(gt=0), BeforeValidator(_not_a_switch)]
-ConfidenceLevel = Annotated[Number, AfterValidator(_level)]
+ConfidenceLevel = Annotated[
+    Number, AfterValidator(_level), WithJsonSchema({"type": "number", "exclusiveMinimum": 0, "exclusiveMaximum": 1})
+]
 
 OneOrMore = BeforeValidator(lambda value: [value] if isinstance(value, str | int | float) else value)
 """Lets a single value stand for a list of one."""
@@ -52,7 +78,7 @@ _BOUNDS = {"ge": "minimum", "gt": "exclusiveMinimum", "le": "maximum", "lt": "ex
 
 
 class Settings(BaseModel):
-    """Frozen, with no unknown keys and no NaN."""
+    """Frozen, with no unknown keys and no NaN. A key's docstring is its help, and a `Label` gives its name."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
