@@ -159,7 +159,7 @@ def test_a_horizon_and_a_sold_tranche_reach_the_drill_down(do):
     ]
     assert "where sector is Trade. Sold at the fair spread." in str(SCREENS["assumptions"].controls(session))
     assert do("run") == ""
-    analysis = session.run.analysis
+    analysis = session.run.outcome.analysis
     assert analysis.models["simulation"].expected_loss == pytest.approx(0.4 + 2.5 + 0.6)  # all is repaid after a year
     assert session.view.frame["capital"].sum() == pytest.approx(analysis.sections["retained"].levels[-1].capital)
     (session.workspace.folder / "project.toml").write_text(download.file(session, "project.toml"))

@@ -6,17 +6,11 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
-import polars as pl
-
-from tailcap.analysis.context import Context
-from tailcap.analysis.outcome import BookTotals
-from tailcap.analysis.run import check
+from tailcap.app import bank
+from tailcap.app.bank import Inputs, Reading, Tables, merged
 from tailcap.app.workspace import Workspace
-from tailcap.core.errors import InputError, Problem
-from tailcap.core.notes import Note
-from tailcap.core.result import Progress
+from tailcap.core.errors import InputError
 from tailcap.inputs.book_columns import BOOK_COLUMNS
-from tailcap.inputs.project import Project, merged
 from tailcap.inputs.project_text import project_toml
 from tailcap.inputs.tape.settings import BookSettings
 from tailcap.risks.loans.reading.book import book_table
@@ -24,11 +18,8 @@ from tailcap.risks.loans.reading.guesses import Guess, Guesses
 from tailcap.tables.options import TableSettings
 from tailcap.tables.survey import Survey, survey
 
-Tables = Mapping[str, Any]
-
 SHOWN_ROWS = 200
 
-_SAMPLE, _MOST_VALUES = 50_000, 1500  # rows that are looked through, and values that a field suggests
 _OF_ONE_FILE = {"sheet", "range", "header_row", "skip_rows", "keep_rows", "as_of", "encoding", "separator"}
 """Keys of `[book]` that do not hold for the next export, even where that has the same headers."""
 _OF_ONE_LAYOUT = {*TableSettings.model_fields, *_OF_ONE_FILE, "maturity_unit"} - {"defaults", "where"}
@@ -40,22 +31,6 @@ class Notation(NamedTuple):
     settings: Tables
     used: set[str]
     """The headers that had a meaning."""
-
-
-class Reading(NamedTuple):
-    """How far the inputs can be read."""
-
-    problems: tuple[Problem, ...]
-    notes: tuple[Note, ...] = ()
-    totals: BookTotals | None = None
-    understood: Mapping[str, str] = {}
-    columns: Mapping[str, list[str]] = {}
-    """Those of the book that hold text, each with its values if they are few."""
-
-    @property
-    def unit(self) -> str:
-        """A hint for a field that takes an amount."""
-        return f"The book's exposure is {self.totals.exposure:,.0f}" if self.totals else "In the unit of the positions"
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,24 +111,19 @@ class Draft:
         lines = [f"# A guess that nobody has confirmed: book.{guess.key}\n" for guess in self.guesses if guess.applies]
         return "".join(lines) + "\n" * bool(lines) + project_toml(self.settings)
 
-    def context(self, progress: Progress | None = None) -> Context:
-        context = Context.load(Project.parse(self.settings), self.workspace.files())
-        context.progress = progress
-        return context
+    @property
+    def inputs(self) -> Inputs:
+        return Inputs(self.settings, self.workspace.files())
 
     @cached_property
     def reading(self) -> Reading:
-        """What `tailcap check` finds."""
-        try:
-            context = self.context()
-        except InputError as error:
-            return Reading(error.problems)
-        columns = {name: _few(column) for name, column in context.book.labels.items()} if context.book else {}
-        read = Reading((), (), None, context.understood, columns)
-        try:
-            return read._replace(notes=check(context), totals=BookTotals.of(context.book, context.factors))
-        except InputError as error:
-            return read._replace(problems=error.problems)
+        return bank.read(self.inputs)
+
+    @property
+    def unit(self) -> str:
+        """A hint for a field that takes an amount."""
+        totals = self.reading.totals
+        return f"The book's exposure is {totals.exposure:,.0f}" if totals else "In the unit of the positions"
 
     @cached_property
     def near_misses(self) -> dict[int, dict[str, str]]:
@@ -184,11 +154,6 @@ class Draft:
         except InputError as error:
             return Survey([], None, (), {}, (), error.problems)
         return _surveyed(book, self.workspace, first)
-
-
-def _few(column: pl.Series) -> list[str]:
-    values = column.head(_SAMPLE).drop_nulls().unique().cast(pl.String)
-    return values.sort().to_list() if len(values) <= _MOST_VALUES else []
 
 
 def _surveyed(book: BookSettings, workspace: Workspace, first: int) -> Survey:

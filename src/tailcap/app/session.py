@@ -9,19 +9,16 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
-from tailcap.analysis.context import Context
-from tailcap.analysis.demo import demo_files
-from tailcap.analysis.outcome import Analysis
-from tailcap.app.draft import Draft, Tables
+from tailcap.app import bank
+from tailcap.app.bank import Inputs, Outcome, Tables
+from tailcap.app.draft import Draft
 from tailcap.app.guard import new_token
 from tailcap.app.jobs import Job
 from tailcap.app.view import View
 from tailcap.app.workspace import Workspace, with_texts
 from tailcap.core.errors import InputError, Problem
 from tailcap.core.result import Progress
-from tailcap.inputs.project import Project
 from tailcap.report.document import Document
-from tailcap.report.folder import report_files
 from tailcap.report.page import render_document
 from tailcap.report.writing import Content
 from tailcap.tables.files import Files
@@ -32,16 +29,11 @@ _UNDONE = 50  # steps that can be taken back
 @dataclass(eq=False)
 class Run:
     draft: Draft
-    analysis: Analysis
-
-    @cached_property
-    def files(self) -> dict[str, Content]:
-        """Those of `tailcap run --out`."""
-        return report_files(self.analysis)
+    outcome: Outcome
 
     @property
     def page(self) -> Content:
-        return self.files["report.html"]
+        return self.outcome.files["report.html"]
 
 
 @dataclass(eq=False)
@@ -90,14 +82,14 @@ class Session:
     @classmethod
     def start(cls, workspace: Workspace, source: Path | None) -> "Session":
         if source is None:
-            files = demo_files()  # under other names, or an uploaded project might take them for its own
+            files = bank.demo_files()  # under other names, or an uploaded project might take them for its own
             names = {name: workspace.add(f"demo-{name}", io.BytesIO(text.encode())) for name, text in files.items()}
             tables = with_texts(tomllib.loads(files["project.toml"]), lambda text: names.get(text, text))
             draft = Draft(workspace, tables, guessing=False, example=True)
             return cls(workspace, draft, {"path": names["loans-previous.csv"]})
         if is_project(source.name):
             tables = workspace.adopt(Files().toml(str(source)), Files(source.parent))
-            Project.parse(tables, str(source))
+            bank.validate(tables, str(source))
             return cls(workspace, Draft(workspace, tables, guessing=False))
         return cls(workspace, Draft(workspace, {"book": {"path": workspace.copy(source)}}, guessing=True))
 
@@ -110,7 +102,7 @@ class Session:
         """Settings that no project may have are refused. Those that only do not fit the data are shown as problems."""
         if draft.get("simulation.scheduler") not in (None, self._scheduler):
             raise InputError("The app connects to no scheduler but that of the project it was started with.")
-        Project.parse(draft.given)
+        bank.validate(draft.given)
         self.history = [
             *self.history[1 - _UNDONE :],
             (replace(self.draft), self.earlier_tape),
@@ -140,12 +132,12 @@ class Session:
             raise InputError(f"{self.job.title} is still under way. Wait for it, or cancel it.")
         self.job = Job(title, work)
 
-    def try_out(self, key: str, title: str, work: Callable[[Context], Document], subject: Any = None) -> None:
+    def try_out(self, key: str, title: str, work: Callable[[Inputs, Progress], Document], subject: Any = None) -> None:
         """Answer a question on the project as it stands."""
         draft = self.draft.ready()
 
         def answered(progress: Progress) -> Callable[[], None]:
-            return partial(self.trials.__setitem__, key, Trial(draft, work(draft.context(progress)), subject))
+            return partial(self.trials.__setitem__, key, Trial(draft, work(draft.inputs, progress), subject))
 
         self.begin(title, answered)
         self.trials.pop(key, None)

@@ -75,9 +75,7 @@ def controls(session: Session) -> list[w.Node]:
     }
     texts = _texts(draft)
     groups = {
-        title: tuple(
-            each._replace(hint=draft.reading.unit) if each.key == "capital.available" else each for each in fields
-        )
+        title: tuple(each._replace(hint=draft.unit) if each.key == "capital.available" else each for each in fields)
         for title, fields in groups.items()
     }
     cards = [

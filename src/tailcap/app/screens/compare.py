@@ -1,10 +1,9 @@
 """Why capital changed between two dates."""
 
 from collections.abc import Iterator
+from functools import partial
 
-from tailcap.analysis.context import Context
-from tailcap.analysis.dates.compare import compare_contexts
-from tailcap.analysis.outcome import Provenance
+from tailcap.app import bank
 from tailcap.app import widgets as w
 from tailcap.app.actions import Sent, action
 from tailcap.app.draft import Draft
@@ -14,8 +13,6 @@ from tailcap.app.screens.data import readable
 from tailcap.app.screens.result import caveats
 from tailcap.app.session import Session, is_project
 from tailcap.core.errors import InputError, counted
-from tailcap.report.document import Document
-from tailcap.report.sections.dates import chapters
 
 _THEN = (
     Field("book.as_of", "Its reporting date", hint="As YYYY-MM-DD, where maturities are dates"),
@@ -83,8 +80,4 @@ def compare(session: Session, _: Sent) -> None:
     assert session.earlier is not None
     earlier = session.earlier.ready()
 
-    def work(context: Context) -> Document:
-        found = compare_contexts(earlier.context(), context)
-        return Document("compare", "Why capital changed", Provenance.of(context), chapters(found), found.notes)
-
-    session.try_out("compare", "The comparison", work, session.earlier_tape)
+    session.try_out("compare", "The comparison", partial(bank.compare, earlier=earlier.inputs), session.earlier_tape)

@@ -1,9 +1,8 @@
 """Trying a deal: one that is typed in, a file of them, or the end of some that the bank has."""
 
-from tailcap.analysis.context import Context
-from tailcap.analysis.deals import single_deal
-from tailcap.analysis.outcome import Provenance
-from tailcap.analysis.what_if import try_deals
+from functools import partial
+
+from tailcap.app import bank
 from tailcap.app import widgets as w
 from tailcap.app.actions import Sent, action
 from tailcap.app.fields import Field, filled
@@ -11,9 +10,6 @@ from tailcap.app.screens.doubts import name_of
 from tailcap.app.screens.result import caveats
 from tailcap.app.session import Session
 from tailcap.core.errors import InputError
-from tailcap.report.chapter import Chapter
-from tailcap.report.document import Document
-from tailcap.report.sections.decisions import what_if_answer, what_if_tables
 
 _LOAN = (
     Field("obligor", "Obligor", hint="A new name, or one of the book"),
@@ -35,7 +31,7 @@ def _fields(session: Session) -> list[Field]:
     labels = (name for name in draft.reading.columns if name in asked)
     fields = [*_LOAN, *(Field(name, name_of(name)) for name in labels)]
     return [
-        each._replace(hint=draft.reading.unit)
+        each._replace(hint=draft.unit)
         if each.kind == "amount"
         else each._replace(suggestions=draft.reading.columns.get(each.key, ()))
         for each in fields
@@ -62,10 +58,6 @@ def try_deal(session: Session, sent: Sent) -> None:
     added = ", ".join(sent.files) or ("a loan" + f" to {cells.get('obligor')}" * ("obligor" in cells)) * bool(cells)
     title = " and ".join([f"with {added}"] * bool(added) + [f"without {', '.join(remove)}"] * bool(remove))
 
-    def work(context: Context) -> Document:
-        found = try_deals(context, single_deal(cells, context) if cells else list(sent.files), remove)
-        chapter = Chapter("what-if", "What if", list(what_if_tables(found)), list(what_if_answer(found)))
-        return Document("what-if", f"The bank {title}", Provenance.of(context), [chapter], found.notes)
-
+    work = partial(bank.deal, title=f"The bank {title}", add=cells or sent.files, remove=remove)
     session.try_out("deal", "The what-if", work)
     session.typed["deal"] = sent.fields

@@ -6,7 +6,7 @@ from typing import BinaryIO
 
 from dash import html
 
-from tailcap.analysis.saved import RESULT_FILE
+from tailcap.app import bank
 from tailcap.app import widgets as w
 from tailcap.app.draft import Draft
 from tailcap.app.screens.result import caveats
@@ -19,7 +19,7 @@ _PROJECT = "project.toml"
 _REPORTS = {
     "report.html": "The report. Its first page is for the board, and prints on one sheet.",
     "report.xlsx": "The same as a workbook, with every table in full.",
-    RESULT_FILE: "Every figure and setting, for programs and the archive.",
+    bank.RESULT_FILE: "Every figure and setting, for programs and the archive.",
 }
 
 Offers = dict[str, tuple[str, Content]]
@@ -44,7 +44,7 @@ def file(session: Session, name: str) -> Content | None:
 def _offers(session: Session) -> dict[str, Offers]:
     offers: dict[str, Offers] = {}
     if (run := session.run) is not None:
-        offers["The reports"] = {name: (what, run.files[name]) for name, what in _REPORTS.items()}
+        offers["The reports"] = {name: (what, run.outcome.files[name]) for name, what in _REPORTS.items()}
         offers["The project of this run"] = _project(run.draft, "project")
     if run is None or not session.is_current(run.draft):
         offers["The project as it stands now"] = _project(session.draft, "project-now" if run else "project")
@@ -52,7 +52,7 @@ def _offers(session: Session) -> dict[str, Offers]:
         offers["The comparison"] = {"compare.html": ("Why capital changed.", trial.page)}
     if run is not None:
         offers["Each position's contributions"] = {
-            name: ("", run.files[name]) for name in run.files if name not in _REPORTS
+            name: ("", run.outcome.files[name]) for name in run.outcome.files if name not in _REPORTS
         }
     return {title: files for title, files in offers.items() if files}
 

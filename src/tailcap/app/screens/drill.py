@@ -29,7 +29,7 @@ _SEARCH = Field("search", "Search the names")
 def outcome(session: Session) -> list[w.Node]:
     if session.run is None or (view := session.view) is None:
         return nothing_yet(session)
-    currency = currency_of(session.run.analysis.settings)
+    currency = currency_of(session.run.outcome.analysis.settings)
     if not view.tree.parts:
         return [w.card(None, w.text("The models of this run give no contributions."))]
     *above, _ = view.trail
@@ -44,7 +44,7 @@ def outcome(session: Session) -> list[w.Node]:
         *caveats(session, session.run.draft),
         w.card(
             None,
-            w.text(_total(view, session.run.analysis.horizon, currency), "lead"),
+            w.text(_total(view, session.run.outcome.analysis.horizon, currency), "lead"),
             html.Div(
                 [html.Nav(html.Ol(crumbs), className="trail", **{"aria-label": "Level"}), w.form(w.row(*tools))],
                 className="spread",

@@ -2,13 +2,11 @@
 
 from collections.abc import Callable
 
-from tailcap.analysis.drill import Tree
-from tailcap.analysis.run import analyse
+from tailcap.app import bank
 from tailcap.app import widgets as w
 from tailcap.app.actions import Sent, action
 from tailcap.app.draft import Draft
 from tailcap.app.session import Run, Session
-from tailcap.app.view import View
 from tailcap.core.result import Progress
 
 
@@ -17,14 +15,10 @@ def run(session: Session, _: Sent) -> None:
     draft = session.draft.ready()
 
     def work(progress: Progress) -> Callable[[], None]:
-        context = draft.context(progress)
-        analysis = analyse(context)
-        view = View(Tree.of(analysis), context.group_by)
-        if len(view.tree.parts) == 1:
-            view = view.opened(0) or view
+        outcome = bank.run(draft.inputs, progress)
 
         def hand_over() -> None:
-            session.run, session.view = Run(draft, analysis), view
+            session.run, session.view = Run(draft, outcome), outcome.top
 
         return hand_over
 

@@ -1,10 +1,9 @@
 """Trying a stress, and keeping it for the report."""
 
+from functools import partial
 from typing import Any
 
-from tailcap.analysis.context import Context
-from tailcap.analysis.outcome import Provenance
-from tailcap.analysis.stress import check_stress, run_stress
+from tailcap.app import bank
 from tailcap.app import widgets as w
 from tailcap.app.actions import Sent, action
 from tailcap.app.fields import Field, filled
@@ -13,10 +12,6 @@ from tailcap.app.screens.result import caveats
 from tailcap.app.selection import selection, selection_fields
 from tailcap.app.session import Session
 from tailcap.core.errors import InputError
-from tailcap.inputs.stress import StressSettings
-from tailcap.report.chapter import Chapter
-from tailcap.report.document import Document
-from tailcap.report.sections.decisions import stress_answer, stress_tables
 
 _CHANGES = (
     Field("name", "Name"),
@@ -52,14 +47,7 @@ def try_stress(session: Session, sent: Sent) -> None:
         given["where"] = where
     if "economy" in given:
         given["factor_quantiles"] = {"economy": given.pop("economy")}
-    scenarios = [StressSettings.parse(given)]
-
-    def work(context: Context) -> Document:
-        check_stress(scenarios, context)
-        found = run_stress(scenarios, context)
-        chapter = Chapter("stress", "Stress", list(stress_tables(found)), list(stress_answer(found)))
-        return Document("stress", given["name"], Provenance.of(context), [chapter], found.notes)
-
+    work = partial(bank.stress, title=given["name"], scenario=given)
     session.try_out("stress", "The stress test", work, given)
     session.typed["stress"] = sent.fields
 

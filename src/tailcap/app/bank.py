@@ -1,0 +1,136 @@
+"""All that the app asks of the library. Each question takes a project's tables and its files."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from tailcap.analysis.context import Context
+from tailcap.analysis.dates.compare import compare_contexts
+from tailcap.analysis.deals import single_deal
+from tailcap.analysis.demo import demo_files
+from tailcap.analysis.drill import Tree
+from tailcap.analysis.outcome import Analysis, BookTotals, Provenance
+from tailcap.analysis.run import analyse, check
+from tailcap.analysis.saved import RESULT_FILE
+from tailcap.analysis.stress import check_stress, run_stress
+from tailcap.analysis.what_if import try_deals
+from tailcap.app.view import View
+from tailcap.core.errors import InputError, Problem
+from tailcap.core.notes import Note
+from tailcap.core.result import Progress
+from tailcap.inputs.project import Project, merged
+from tailcap.inputs.stress import StressSettings
+from tailcap.report.chapter import Chapter
+from tailcap.report.document import Document
+from tailcap.report.folder import report_files
+from tailcap.report.sections import dates, decisions
+from tailcap.report.writing import Content
+from tailcap.tables.files import Files
+
+__all__ = ["RESULT_FILE", "demo_files", "merged"]
+
+Tables = Mapping[str, Any]
+
+_SAMPLE, _MOST_VALUES = 50_000, 1500  # rows that are looked through, and values that a field suggests
+
+
+class Inputs(NamedTuple):
+    tables: Tables
+    files: Files
+
+
+class Reading(NamedTuple):
+    """How far the inputs can be read."""
+
+    problems: tuple[Problem, ...]
+    notes: tuple[Note, ...] = ()
+    totals: BookTotals | None = None
+    understood: Mapping[str, str] = {}
+    """The header of each of the book's columns."""
+    columns: Mapping[str, list[str]] = {}
+    """Those of the book that hold text, each with its values if they are few."""
+
+
+@dataclass(eq=False)
+class Outcome:
+    """Of a run."""
+
+    analysis: Analysis
+    top: View
+    """Where the drill-down begins."""
+
+    @cached_property
+    def files(self) -> dict[str, Content]:
+        """Those of `tailcap run --out`."""
+        return report_files(self.analysis)
+
+
+def schema() -> dict[str, Any]:
+    """The JSON Schema of a project file, with the tables of all installed risk types."""
+    return Project.model_json_schema()
+
+
+def validate(tables: Tables, source: str | None = None) -> None:
+    """Refuse settings that no project may have. No file is read."""
+    Project.parse(tables, source)
+
+
+def _open(inputs: Inputs, progress: Progress | None = None) -> Context:
+    context = Context.load(Project.parse(inputs.tables), inputs.files)
+    context.progress = progress
+    return context
+
+
+def read(inputs: Inputs) -> Reading:
+    """What `tailcap check` finds."""
+    try:
+        context = _open(inputs)
+    except InputError as error:
+        return Reading(error.problems)
+    columns = {name: _few(column) for name, column in context.book.labels.items()} if context.book else {}
+    found = Reading((), (), None, context.understood, columns)
+    try:
+        return found._replace(notes=check(context), totals=BookTotals.of(context.book, context.factors))
+    except InputError as error:
+        return found._replace(problems=error.problems)
+
+
+def _few(column: pl.Series) -> list[str]:
+    values = column.head(_SAMPLE).drop_nulls().unique().cast(pl.String)
+    return values.sort().to_list() if len(values) <= _MOST_VALUES else []
+
+
+def run(inputs: Inputs, progress: Progress) -> Outcome:
+    context = _open(inputs, progress)
+    analysis = analyse(context)
+    view = View(Tree.of(analysis), context.group_by)
+    return Outcome(analysis, (view.opened(0) or view) if len(view.tree.parts) == 1 else view)
+
+
+def deal(
+    inputs: Inputs, progress: Progress, title: str, add: Tables | Sequence[str], remove: Sequence[str]
+) -> Document:
+    """`add` is the cells of one typed loan, in fractions and in the unit of the results, or else names of files."""
+    context = _open(inputs, progress)
+    found = try_deals(context, single_deal(add, context) if isinstance(add, Mapping) else list(add), remove)
+    tables, answer = decisions.what_if_tables(found), decisions.what_if_answer(found)
+    chapter = Chapter("what-if", "What if", list(tables), list(answer))
+    return Document("what-if", title, Provenance.of(context), [chapter], found.notes)
+
+
+def stress(inputs: Inputs, progress: Progress, title: str, scenario: Tables) -> Document:
+    """`scenario` is one table of `[[stress]]`."""
+    context, scenarios = _open(inputs, progress), [StressSettings.parse(scenario)]
+    check_stress(scenarios, context)
+    found = run_stress(scenarios, context)
+    chapter = Chapter("stress", "Stress", list(decisions.stress_tables(found)), list(decisions.stress_answer(found)))
+    return Document("stress", title, Provenance.of(context), [chapter], found.notes)
+
+
+def compare(inputs: Inputs, progress: Progress, earlier: Inputs) -> Document:
+    context = _open(inputs, progress)
+    found = compare_contexts(_open(earlier), context)
+    return Document("compare", "Why capital changed", Provenance.of(context), dates.chapters(found), found.notes)
