@@ -4,10 +4,12 @@ import logging
 import os
 import signal
 import socket
+import time
 
 import pytest
 
 import tailcap
+from tailcap.core.montecarlo.cluster import Cluster
 from tests.aggregation.banks import run, whole_bank
 from tests.credit.simulation.test_properties import figures, mixed_book
 
@@ -29,6 +31,22 @@ def client():
 def test_workers_give_the_same_bits_as_threads(client):
     on_workers = tailcap.simulation(mixed_book(), scheduler=client)
     assert figures(on_workers) == figures(tailcap.simulation(mixed_book()))
+
+
+def test_copies_that_the_memory_manager_dropped_are_back_before_the_next_blocks(client):
+    def copies():
+        return len(client.who_has([cluster._sent])[cluster._sent.key])
+
+    cluster = Cluster("part", client, 2)
+    assert list(cluster.map(abs, [-1])) == [1]
+    deadline = time.monotonic() + 20
+    while copies() > 1:
+        assert time.monotonic() < deadline
+        client.amm.run_once()
+    client.amm.stop()
+    assert list(cluster.map(abs, [-2])) == [2]  # one task, which would bring the part to one worker at most
+    assert copies() == 2
+    client.amm.start()
 
 
 def test_every_simulated_section_runs_on_workers(client):

@@ -1,6 +1,6 @@
 """Running blocks on Dask distributed.
 
-The part goes to every worker once. A task carries only a few blocks' numbers, and each block's random stream follows
+The part goes to every worker. A task carries only a few blocks' numbers, and each block's random stream follows
 from its number. A block that is lost with its worker therefore gives the same bits when it runs again.
 """
 
@@ -54,6 +54,8 @@ class Cluster:
         if self._sent is None:
             self._check_versions()
             [self._sent] = client.scatter([_Parcel(self._part)], broadcast=True, hash=False)
+        else:
+            client.replicate([self._sent])  # while no task needs them, Dask's memory manager drops all copies but one
         [job] = client.scatter([_Parcel(work, without=self._part)], broadcast=True, hash=False)
         kind = getattr(work, "func", None)
         waiting: deque[Any] = deque()
@@ -172,6 +174,7 @@ def _connect(scheduler: str, workers: int) -> Any:
         )
         atexit.register(cluster.close)
         client = distributed.Client(cluster, set_as_default=False)
+        client.amm.stop()  # the memory manager; a scheduler that is not ours is left as its owner set it up
     else:
         try:
             client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)

@@ -2,10 +2,11 @@
 
 They are cached on disk, free of the GIL, and without hidden checks in their loops. A kernel that another one calls is
 compiled into it, so a first run executes the same machine code as all later ones. Numba itself is imported only when
-a kernel runs.
+a kernel runs. `choice` says when plain `njit` takes the place of this package's compiler.
 """
 
 import logging
+import threading
 from collections.abc import Callable
 from functools import cached_property, update_wrapper
 from typing import Any, TypeVar, cast
@@ -13,7 +14,7 @@ from typing import Any, TypeVar, cast
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 LOG = logging.getLogger("tailcap.kernels")
-"""Says once that kernels are being compiled (info), and once that they cannot be kept (warning)."""
+"""Says once that kernels are being compiled (info), and once that they cannot be kept or use plain Numba (warning)."""
 
 NO_CACHE = (
     "No folder for the compiled kernels can be written, so every run compiles them again. To keep them, set the "
@@ -21,6 +22,8 @@ NO_CACHE = (
 )
 _COMPILING = "Compiling the kernels that this run needs. That can take half a minute."
 _said: set[str] = set()
+_CHOOSING = threading.Lock()
+_PLAIN = "The kernels are compiled by plain Numba, which is slower, above all in a first run: "
 
 
 class Kernel:
@@ -40,9 +43,10 @@ class Kernel:
 
     @cached_property
     def _for_python(self) -> Any:
-        from tailcap.numerics.jit.linking import dispatcher
+        with _CHOOSING:
+            from tailcap.numerics.jit.choice import compiler
 
-        return dispatcher(self)
+            return compiler()(self)
 
     @cached_property
     def _numba_type_(self) -> Any:
@@ -59,7 +63,11 @@ class _OnDemand(Kernel):
         return by_address(self)
 
 
-class _Intrinsic(Kernel):
+class Intrinsic(Kernel):
+    def __init__(self, definition: Callable[..., Any], plain: Callable[..., Any] | None) -> None:
+        super().__init__(definition)
+        self.plain = plain
+
     @cached_property
     def _numba_type_(self) -> Any:
         from tailcap.numerics.jit.linking import callable_type
@@ -93,9 +101,12 @@ def on_demand(function: _Function) -> _Function:
     return cast(_Function, _OnDemand(function))
 
 
-def intrinsic(definition: Callable[..., Any]) -> Any:
-    """Numba's `intrinsic`, for a function that emits LLVM instructions. It imports Numba in its own body."""
-    return _Intrinsic(definition)
+def intrinsic(definition: Callable[..., Any], plain: Callable[..., Any] | None = None) -> Any:
+    """Numba's `intrinsic`, for a function that emits LLVM instructions. It imports Numba in its own body.
+
+    A definition that goes beyond Numba's documented interface needs `plain`, an ordinary function to the same effect.
+    """
+    return Intrinsic(definition, plain)
 
 
 def report_compiling(can_keep: bool) -> None:
@@ -103,6 +114,15 @@ def report_compiling(can_keep: bool) -> None:
         _say(logging.INFO, _COMPILING + " Later runs reuse them." * can_keep)
     if not can_keep and has_cache():
         _say(logging.WARNING, NO_CACHE)
+
+
+def report_plain(reason: str) -> None:
+    _say(logging.WARNING, f"{_PLAIN}{reason}.")
+
+
+def why_plain() -> str | None:
+    """The sentence for a note, once this process has fallen back on plain Numba."""
+    return next((message for message in _said.copy() if message.startswith(_PLAIN)), None)
 
 
 def has_cache() -> bool:

@@ -5,8 +5,7 @@ from typing import Any
 from tailcap.numerics.jit import intrinsic
 
 
-@intrinsic
-def borrowed(_context: Any, kind: Any) -> Any:
+def _borrowed(_context: Any, kind: Any) -> Any:
     """The same array, or nested tuple of arrays, for as long as somebody else keeps it alive, as a caller does.
 
     Numba counts each array that a loop takes from a tuple, slices or passes on, at the cost of an atomic instruction.
@@ -24,3 +23,6 @@ def borrowed(_context: Any, kind: Any) -> Any:
         return value
 
     return kind(kind), lambda context, builder, _signature, values: without_owner(context, builder, kind, values[0])
+
+
+borrowed = intrinsic(_borrowed, plain=lambda arrays: arrays)

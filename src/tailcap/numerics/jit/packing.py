@@ -19,6 +19,15 @@ def packed(value: _Tuple) -> _Tuple:
     return cast(_Tuple, _Packed(value))
 
 
+def unpacked(value: Any) -> Any:
+    """An argument of a kernel, with the tuples themselves in the place of their stand-ins."""
+    if isinstance(value, _Packed):
+        return value._value
+    if isinstance(value, tuple):
+        return tuple.__new__(type(value), map(unpacked, value))
+    return value
+
+
 class _Packed:
     def __init__(self, value: Any) -> None:
         self._value = value
