@@ -34,6 +34,8 @@ class Remedy:
     """What the user affirms by choosing it, such as "These rows are totals"."""
     settings: Mapping[str, Any]
     """Dotted keys as `--set` takes them. Each value is the setting's whole new value: {"book.skip_rows": [7, 12]}."""
+    consequence: str = ""
+    """What the file gave when it was read so, such as "6 positions with an exposure of 39,372"."""
 
 
 @dataclass(frozen=True)

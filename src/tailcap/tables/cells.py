@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 import polars as pl
 
+from tailcap.core.doubts import Doubt
 from tailcap.core.errors import SHOWN_VALUES, InputError, Problem, Remedy, describe_rows
-from tailcap.core.notes import Note, info, warning
+from tailcap.core.notes import Note, info
 from tailcap.numerics.arrays import Bools, Ints
-from tailcap.tables.layout import Doubt, Layout, Region, Role
+from tailcap.tables.layout import Layout, Region, Role
 from tailcap.tables.numbers import looks_like_number
 
 MOST_ROWS = 20_000_000
@@ -107,15 +108,16 @@ class Cells:
 
     def warn(self, code: str, message: str, rows: Sequence[int] = (), remedies: Sequence[Remedy] = ()) -> None:
         """Record a doubt that lets the reading go on."""
-        self.notes.append(warning(code, f"{self.source}: {message}"))
-        self.layout.doubts.append(Doubt(code, message, tuple(rows), tuple(remedies), stops=False))
+        doubt = Doubt(message, self.source, rows=list(rows), remedies=tuple(remedies), code=code, stops=False)
+        self.notes.append(doubt.warning())
+        self.layout.doubts.append(doubt)
 
     def stop(self, code: str, message: str, rows: Sequence[int], remedies: Sequence[Remedy]) -> None:
         """Record a doubt that is an error. Its rows are set aside, so that the others are still checked."""
         shown = self.texts(self.frame.filter(pl.col(ROW).is_in(list(rows[:SHOWN_VALUES]))))
         values = [", ".join(filter(None, cells))[:80] for _, cells in shown]
-        self.problems.append(Problem(message, self.source, rows=list(rows), values=values, remedies=tuple(remedies)))
-        self.layout.doubts.append(Doubt(code, message, tuple(rows), tuple(remedies), stops=True))
+        self.problems.append(doubt := Doubt(message, self.source, None, list(rows), values, tuple(remedies), code=code))
+        self.layout.doubts.append(doubt)
         self.leave_out(rows, "doubtful")
 
     def complain(self, place: int, where: Bools, message: str, remedies: Sequence[Remedy] = ()) -> None:

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, Self
 
-from tailcap.core.errors import Remedy
+from tailcap.core.doubts import Doubt
 
 Role = Literal[
     "record",
@@ -79,18 +79,6 @@ class Reconciliation(NamedTuple):
     read: float
     agrees: bool
     """Up to the rounding of the figures."""
-
-
-@dataclass(frozen=True)
-class Doubt:
-    """What the file leaves open. Each remedy settles it, one way or the other."""
-
-    code: str
-    message: str
-    rows: tuple[int, ...]
-    remedies: tuple[Remedy, ...]
-    stops: bool
-    """Whether it is an error. If not, the likelier reading was taken, with a warning."""
 
 
 @dataclass

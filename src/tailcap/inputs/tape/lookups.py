@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
+from tailcap.core import keys
 from tailcap.core.distinct import distinct
 from tailcap.core.errors import SHOWN_VALUES, Problem, quoted
-from tailcap.inputs.tape import keys
 from tailcap.inputs.tape.settings import LookupSettings
 from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.tables.files import Files

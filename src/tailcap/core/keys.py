@@ -1,6 +1,7 @@
-"""Matching the keys of two tables as people write them."""
+"""The one rule by which names match: in a lookup, and between obligors, issuers and guarantors."""
 
 import difflib
+import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -20,6 +21,9 @@ _ALIKE = 0.75
 """Of difflib's ratio. Below it, "Latvia" would be offered "Croatia"."""
 _MOST_COMPARED = 20_000
 """Keys among which the nearest is looked for. Comparing text takes about a second for a million pairs."""
+_LEGAL_FORM = re.compile(r"ab|ag|bv|co|corp|corporation|gmbh|inc|kg|limited|llc|lp|ltd|nv|oy|plc|sa|sarl|se|spa|srl")
+_MOST_NEAR = 2_000
+"""Near matches are looked for among this many names. Splitting a smaller one hides no concentration."""
 
 
 def folded(keys: pl.Series) -> pl.Series:
@@ -38,6 +42,36 @@ def folded(keys: pl.Series) -> pl.Series:
     words = words.str.replace_all(r"(\d) (\d)", "$1.$2").str.replace_all(" ", "", literal=True)
     plain = words + key.str.extract(r"([-+]*)\s*$")
     return text.scatter(marked, text.gather(marked).to_frame("key").select(plain).to_series())
+
+
+def first_spellings(names: pl.Series) -> Ints:
+    """For each of these distinct names, the place of the first that is the same by the rule. No name stays alone."""
+    key = folded(names)
+    if key.drop_nulls().hash().n_unique() == key.count():
+        return np.arange(len(names))
+    return np.where(names.is_null().to_numpy(), np.arange(len(names)), first_rows(key))
+
+
+def near_matches(names: pl.Series) -> dict[str, str]:
+    """Distinct names that may be one, each with its shortest spelling. Pass the largest first.
+
+    Such a name continues another of several words, as "Alder Bank MTN" does "Alder Bank", or agrees with another up
+    to its legal form.
+    """
+    names = names.drop_nulls().head(_MOST_NEAR)
+    if not names.str.contains(r" .*[ (]").any():
+        return {}
+    words = {name: tuple(re.findall(r"\w+", name.casefold().replace(".", ""))) for name in names}
+    stems: dict[tuple[str, ...], str] = {}
+    near = {}
+    for name, own in sorted(words.items(), key=lambda item: len(item[1])):
+        begun = (stems[own[:size]] for size in range(2, len(own)) if own[:size] in stems and not own[size].isdigit())
+        if shorter := next(begun, None):
+            near[name] = shorter
+        else:
+            ends = (size for size, word in enumerate(own[1:], 2) if _LEGAL_FORM.fullmatch(word))
+            stems.setdefault(own[: max(ends, default=len(own))], name)
+    return {name: near[name] for name in words if name in near}
 
 
 def _without_breaks(keys: pl.Series) -> pl.Series:
