@@ -71,7 +71,7 @@ def rate_history(table: Table, unit: RateUnit | None, only: Sequence[str] = ()) 
     stated = {header: table.unit(header) for header in columns}
     bare = [header for header in columns if stated[header] not in POWERS]
     if bare:
-        scale = _SCALES[unit or _guess_unit(table, np.concatenate([columns[header] for header in bare]))]
+        scale = rate_scale(table, np.concatenate([columns[header] for header in bare]), unit)
         columns |= {header: scale * columns[header] for header in bare}
         if tiny := [header for header in bare if 0 < np.nanmax(np.abs(columns[header])) < _SMALLEST_SERIES]:
             message = f"{quoted(tiny)} stays below 10 bp. Is it in another unit than the rest?"
@@ -81,6 +81,11 @@ def rate_history(table: Table, unit: RateUnit | None, only: Sequence[str] = ()) 
     table.check()
     names = [split_unit(header)[0] if stated[header] in POWERS else header for header in columns]
     return History.of(dates, names, np.column_stack(list(columns.values())), table.source, table.notes)
+
+
+def rate_scale(table: Table, values: Floats, unit: RateUnit | None) -> float:
+    """What turns rates that state no unit into fractions."""
+    return _SCALES[unit or _guess_unit(table, values)]
 
 
 def _guess_unit(table: Table, values: Floats) -> RateUnit:

@@ -2,7 +2,7 @@
 
 import typer
 
-from tailcap.cli.calibrate import bonds, concentration, factors, gvar
+from tailcap.cli.calibrate import bonds, concentration, factors, gvar, macro
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Estimate a model's parameters from data.")
 for command in (
@@ -11,6 +11,7 @@ for command in (
     bonds.spreads,
     factors.factors,
     gvar.gvar,
+    macro.macro,
     concentration.basel_consistent,
     concentration.diversification_factor,
     concentration.infection,

@@ -50,7 +50,7 @@ def deliver(fit: "Fit", out: Path | None, json: bool, strict: bool, inputs: Coll
         if json:
             sys.stdout.write(as_json(fit.to_dict()))
         else:
-            show(_tables(fit), fit.notes, [fit.title, _state(fit)])
+            show(_tables(fit), fit.notes, [fit.title, _state(fit)], verbose=True)
     finally:
         written = write_files(out, fit.files(), inputs) if out is not None and fit.converged else []
         for earlier in {path.with_name(path.name + BESIDE) for path in written if path.suffix == ".csv"} - {*written}:
