@@ -6,11 +6,13 @@ import zlib
 import numpy as np
 
 from tailcap.numerics.arrays import Bits, Floats, Index
-from tailcap.numerics.elementary import float_of, log, on_circle
-from tailcap.numerics.jit import inlined, kernel
+from tailcap.numerics.elementary import float_of, log, normal_quantile, on_circle
+from tailcap.numerics.jit import inlined, kernel, on_demand
 
 LANES = 32
 """Independent generators that advance side by side. Buffers are filled in multiples of this."""
+
+_BLOCK_PATH = 2  # a block's stream is named by the branch of the run and the block's number
 
 
 def stream(seed: int, *path: int) -> np.random.Generator:
@@ -24,6 +26,14 @@ def keyed(generator: np.random.Generator, name: str) -> np.random.Generator:
     assert isinstance(parent, np.random.SeedSequence)
     sequence = np.random.SeedSequence(parent.entropy, spawn_key=(*parent.spawn_key, zlib.crc32(name.encode())))
     return np.random.Generator(np.random.SFC64(sequence))
+
+
+def block_seed(generator: np.random.Generator) -> np.uint64:
+    """A seed that a block's `stream` has in common with all that are `keyed` below it."""
+    own = generator.bit_generator.seed_seq
+    assert isinstance(own, np.random.SeedSequence)
+    sequence = np.random.SeedSequence(own.entropy, spawn_key=(*own.spawn_key[:_BLOCK_PATH], 0))
+    return np.uint64(sequence.generate_state(1, np.uint64)[0])
 
 
 def lanes(generator: np.random.Generator) -> Bits:
@@ -45,6 +55,22 @@ def word_at(seed: np.uint64, index: Index) -> np.uint64:
     word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return word ^ (word >> np.uint64(31))
+
+
+@inlined
+def uniform_at(seed: np.uint64, index: Index) -> float:
+    """The same as a uniform on (0, 1)."""
+    return float_of((word_at(seed, index) >> np.uint64(12)) | np.uint64(0x3FF << 52)) - (1.0 - 2.0**-53)
+
+
+@on_demand
+def fill_keyed_normal(seed: np.uint64, key: Index, first: int, out: Floats) -> None:
+    """The standard normals from place `first` on of the stream with this key. Anybody can draw them again."""
+    own = word_at(seed, key)
+    for s in range(len(out)):
+        out[s] = uniform_at(own, first + s)
+    for s in range(len(out)):
+        out[s] = normal_quantile(out[s])
 
 
 @kernel
