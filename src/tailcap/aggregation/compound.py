@@ -1,11 +1,12 @@
-"""Operational risk: a Poisson number of lognormal losses."""
+"""Operational risk: a Poisson number of independent losses."""
 
 import math
+from typing import Protocol
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from tailcap.aggregation.marginals import FARTHEST_SCORE, Marginal
+from tailcap.aggregation.marginals import FARTHEST_SCORE, Lognormal, Marginal
 from tailcap.numerics.arrays import Floats
 
 _RAREST = 1e-9  # the transform's rounding is about a thousandth of this
@@ -15,17 +16,39 @@ _FINENESS = 0.05  # of the first lattice, as a part of a single loss: it adds 0.
 _POINTS = 2**15, 2**22
 
 
-class Compound(Marginal):
+class Severity(Protocol):
+    """The distribution of a single loss X, which is not negative. `Lognormal` and `Pareto` are two.
+
+    `mean`, `std` and `excess` may be infinite.
+    """
+
+    @property
+    def mean(self) -> float: ...
+
+    @property
+    def std(self) -> float: ...
+
+    def exceeded_with(self, probability: Floats) -> Floats:
+        """The size that X exceeds with this probability, which is at most 1/2."""
+
+    def limited(self, size: Floats) -> Floats:
+        """E[min(X, size)]."""
+
+    def excess(self, size: Floats) -> Floats:
+        """E[(X − size)+]. Far out it keeps the digits that `mean` less `limited` loses."""
+
+
+class CompoundPoisson(Marginal):
     """The distribution by Fourier transform, without simulation.
 
     A heavy tail spans more than one lattice can resolve, so each of several is `_GROWTH` times as wide as the last.
     Past the rarest probability of these, one large loss makes the total.
     """
 
-    def __init__(self, frequency: float, log_mean: float, log_std: float) -> None:
-        self._frequency, self._log_mean, self._log_std = frequency, log_mean, log_std
-        self.mean = frequency * math.exp(log_mean + log_std**2 / 2)
-        self.std = math.sqrt(frequency) * math.exp(log_mean + log_std**2)
+    def __init__(self, frequency: float, severity: Severity) -> None:
+        self._frequency, self._severity = frequency, severity
+        self.mean = frequency * severity.mean
+        self.std = math.sqrt(frequency) * math.hypot(severity.mean, severity.std)
         self.smallest = 0.0
         self._losses, self._survival = self._tabulated()
         self._scores = -ndtri(self._survival)
@@ -33,22 +56,12 @@ class Compound(Marginal):
 
     def _single(self, probability: Floats) -> Floats:
         """The size that one of the year's losses exceeds with this small probability."""
-        return np.exp(self._log_mean - self._log_std * ndtri(np.minimum(probability / self._frequency, 0.5)))
-
-    def _excess(self, size: Floats) -> Floats:
-        """E[(X − size)+] for a single loss X."""
-        z = (np.log(np.maximum(size, 1e-300)) - self._log_mean) / self._log_std
-        return self.mean / self._frequency * ndtr(self._log_std - z) - size * ndtr(-z)
-
-    def _limited(self, size: Floats) -> Floats:
-        """E[min(X, size)], which keeps its digits where the mean lies far out."""
-        z = (np.log(np.maximum(size, 1e-300)) - self._log_mean) / self._log_std
-        return self.mean / self._frequency * ndtr(z - self._log_std) + size * ndtr(-z)
+        return self._severity.exceeded_with(np.minimum(probability / self._frequency, 0.5))
 
     def _tabulated(self) -> tuple[Floats, Floats]:
         """Ascending losses, and the probability of a larger one."""
         largest = self._single(np.array([0.5]))
-        typical = float(self._limited(largest)[0])
+        typical = float(self._severity.limited(largest)[0])
         span = 4 * (self._frequency * typical + float(largest[0]))
         points = int(np.clip(2 ** math.ceil(math.log2(span / (_FINENESS * typical))), *_POINTS))
         losses, survival = np.zeros(1), np.array([min(-math.expm1(-self._frequency), 1 - _RAREST)])
@@ -62,13 +75,14 @@ class Compound(Marginal):
             losses, survival = np.r_[losses, edges[kept]], np.r_[survival, above[kept]]
             if above[-1] <= _RAREST:
                 return losses, np.minimum.accumulate(survival)
-            span *= _GROWTH
+            span, points = span * _GROWTH, max(points // 4, _POINTS[0])  # farther out, single losses need less detail
 
     def _lattice(self, step: float, points: int) -> Floats:
         """The probabilities of the lower half of the lattice. Each loss is split between its neighbours by its mean."""
         sizes = np.arange(points + 1, dtype=np.float64) * step
-        inner = sizes[1:] < self.mean / self._frequency
-        exceeded = np.where(inner, np.diff(self._limited(sizes)), -np.diff(self._excess(sizes))) / step
+        inner = max(int(np.searchsorted(sizes, self._severity.mean)), 1)
+        limited, excess = self._severity.limited(sizes[:inner]), self._severity.excess(sizes[inner - 1 :])
+        exceeded = np.r_[np.diff(limited), -np.diff(excess)] / step
         change = -np.diff(exceeded, prepend=0.0)  # the law of one loss, less that of no loss
         tilt = np.exp(-_TILT * np.arange(points) / points)
         return (np.fft.irfft(np.exp(self._frequency * np.fft.rfft(change * tilt))) / tilt)[: points // 2]
@@ -87,4 +101,9 @@ class Compound(Marginal):
             np.r_[np.interp(var, self._losses, self._survival), self._survival[later]],
         )
         excess = float(np.sum(np.diff(losses) * (survival[1:] + survival[:-1]))) / 2
-        return var + (excess + self._frequency * float(self._excess(losses[-1:] - self._others)[0])) / (1 - level)
+        farther = self._frequency * float(self._severity.excess(losses[-1:] - self._others)[0])
+        return var + (excess + farther) / (1 - level)
+
+
+def Compound(frequency: float, log_mean: float, log_std: float) -> CompoundPoisson:
+    return CompoundPoisson(frequency, Lognormal.of_logarithm(log_mean, log_std))

@@ -3,9 +3,10 @@
 import math
 from abc import ABC, abstractmethod
 from functools import cached_property
+from typing import Self
 
 import numpy as np
-from scipy.special import ndtr, ndtri, poch
+from scipy.special import exprel, log_ndtr, ndtr, ndtri, poch
 
 from tailcap.core.distribution import LossDistribution
 from tailcap.credit.one_factor import tail_pd
@@ -18,7 +19,7 @@ _COARSE_SCORES = np.linspace(-8, 8, 33)
 
 
 class Marginal(ABC):
-    """A loss with a finite mean and standard deviation."""
+    """A loss. In a heavy tail `std` may be infinite, and in a heavier one `mean` and `es` too."""
 
     mean: float
     std: float
@@ -36,7 +37,12 @@ class Marginal(ABC):
 
     def roughly_at(self, score: Floats) -> Floats:
         """Like `at`, but cheap and with a slope everywhere, for aiming a simulation."""
-        return np.interp(score, _COARSE_SCORES, self._coarse) + 0.01 * self.std * score
+        return np.interp(score, _COARSE_SCORES, self._coarse) + 0.01 * self.spread * score
+
+    @cached_property
+    def spread(self) -> float:
+        """A finite size: the standard deviation, or else that of a normal loss with the same median and 99.9% VaR."""
+        return self.std if math.isfinite(self.std) else (self.var(0.999) - self.var(0.5)) / float(ndtri(0.999))
 
     @cached_property
     def _coarse(self) -> Floats:
@@ -82,11 +88,69 @@ class Lognormal(Marginal):
         self.smallest = 0.0
         self._log_std = math.sqrt(math.log1p((std / mean) ** 2))
 
+    @classmethod
+    def of_logarithm(cls, log_mean: float, log_std: float) -> Self:
+        mean = math.exp(log_mean + log_std**2 / 2)
+        return cls(mean, mean * math.sqrt(math.expm1(max(log_std, 1e-100) ** 2)))
+
     def at(self, score: Floats) -> Floats:
         return self.mean * np.exp(self._log_std * (score - self._log_std / 2))
 
     def es(self, level: float) -> float:
         return self.mean * float(ndtr(self._log_std - ndtri(level))) / (1 - level)
+
+    def exceeded_with(self, probability: Floats) -> Floats:
+        return self.at(-ndtri(probability))
+
+    def limited(self, size: Floats) -> Floats:
+        score = self._score(size)
+        return self.mean * ndtr(score - self._log_std) + size * ndtr(-score)
+
+    def excess(self, size: Floats) -> Floats:
+        score = self._score(size)
+        return self.mean * ndtr(self._log_std - score) - size * ndtr(-score)
+
+    def _score(self, size: Floats) -> Floats:
+        return (np.log(np.maximum(size, 1e-300)) - math.log(self.mean)) / self._log_std + self._log_std / 2
+
+
+class Pareto(Marginal):
+    """Generalised: the loss exceeds `start` + x with the probability (1 + shape x / scale) to the power −1 / shape.
+
+    It has no variance from a shape of 1/2, and no mean from 1. At 0 it is exponential, and below that it is bounded.
+    """
+
+    def __init__(self, shape: float, scale: float, start: float = 0.0) -> None:
+        self.shape, self.scale, self.smallest = shape, scale, start
+        self.largest = start - scale / shape if shape < 0 else math.inf
+        self.mean = start + scale / (1 - shape) if shape < 1 else math.inf
+        self.std = scale / (1 - shape) / math.sqrt(1 - 2 * shape) if shape < 0.5 else math.inf
+
+    def at(self, score: Floats) -> Floats:
+        return self._size(-log_ndtr(-np.minimum(score, FARTHEST_SCORE)))
+
+    def es(self, level: float) -> float:
+        var = self.var(level)
+        return var + float(self.excess(np.array([var]))[0]) / (1 - level)
+
+    def exceeded_with(self, probability: Floats) -> Floats:
+        return self._size(-np.log(probability))
+
+    def limited(self, size: Floats) -> Floats:
+        hazard = self._hazard(size)
+        return np.minimum(size, self.smallest) + self.scale * hazard * exprel((self.shape - 1) * hazard)
+
+    def excess(self, size: Floats) -> Floats:
+        beyond = (self.mean - self.smallest) * np.exp((self.shape - 1) * self._hazard(size))
+        return np.maximum(self.smallest - size, 0) + beyond
+
+    def _size(self, hazard: Floats) -> Floats:
+        return self.smallest + self.scale * hazard * exprel(self.shape * hazard)
+
+    def _hazard(self, size: Floats) -> Floats:
+        """−ln P(loss > size)."""
+        over = np.maximum(size - self.smallest, 0) / self.scale
+        return np.log1p(np.maximum(self.shape * over, 1e-16 - 1)) / self.shape if self.shape else over
 
 
 class Discrete(Marginal):
