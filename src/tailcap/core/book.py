@@ -62,6 +62,14 @@ class Book(Tabular):
     guarantor_country: Ints
     margin: Floats
     """The yearly income after funding and costs, for each unit of exposure."""
+    collateral_cover: Floats
+    """The collateral after its haircut, over the exposure. `lgd` allows for it already."""
+    collateral_type: Ints
+    unsecured_lgd: Floats
+    origination_pd: Floats
+    stage: Ints
+    """That of IFRS 9, or 0 where none is given."""
+    provisions: Floats
     hurdle: float = field(default=DEFAULT_HURDLE, kw_only=True)
     """The return that the income should give on capital. It is the project's."""
     one_year_pd: Floats | None = field(default=None, kw_only=True)
@@ -108,6 +116,8 @@ class Book(Tabular):
             "guarantor_pd": missing,
             "margin": missing,
         } | dict.fromkeys(("asset_correlation", "maturity", "turnover", "elbe", "pd_sd", "group_correlation"), missing)
+        defaults |= dict.fromkeys(("unsecured_lgd", "origination_pd", "provisions"), missing)
+        defaults |= {"collateral_cover": np.broadcast_to(0.0, size), "collateral_type": zero, "stage": zero}
         nobody = np.broadcast_to(-1, size)
         defaults |= dict.fromkeys(("country", "guarantor", "guarantor_sector", "guarantor_country"), nobody)
         return cls(exposure, pd, **(defaults | columns))

@@ -1,17 +1,19 @@
 """The economy over time."""
 
+from typing import Annotated
+
 import numpy as np
 
-from tailcap.core.settings import Correlation, Settings
+from tailcap.core.settings import Correlation, Label, Settings
 from tailcap.numerics.arrays import Floats
 
 
 class EconomySettings(Settings):
     """How the economy moves from year to year, and what it has to do with macro variables."""
 
-    persistence: Correlation | None = None
+    persistence: Annotated[Correlation | None, Label("Persistence of the economy", "number")] = None
     """Each year has new factors, with this correlation to the year before. Default: one draw for all years."""
-    model: str | None = None
+    model: Annotated[str | None, Label("Macro model", "file")] = None
     """The `macro.json` of `tailcap calibrate macro`, for scenarios of the plan that are given as macro variables."""
 
 

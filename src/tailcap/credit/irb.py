@@ -63,10 +63,7 @@ def irb(book: Book, **settings: Any) -> Result[IrbDetails]:
         message = "IRB: a guaranteed amount counts as a loan to its guarantor, where that has the lower PD."
         notes.append(info("irb-substitution", message))
     exposure = np.maximum(book.exposure, 0)
-    pd = _floored_pd(book, rules, notes)
-    loading = np.sqrt(basel_correlation(pd, book.asset_class, book.turnover))
-    unexpected = book.lgd * np.maximum(stressed_pd(pd, loading, BASEL_LEVEL) - pd, 0)
-    requirement = rules.scaling_factor * unexpected * _maturity_adjustment(book, pd, notes)
+    pd, requirement = capital_requirement(book, rules, notes)
 
     defaulted = book.pd == 1
     elbe = np.where(np.isnan(book.elbe), book.lgd, book.elbe)
@@ -89,6 +86,14 @@ def irb(book: Book, **settings: Any) -> Result[IrbDetails]:
         details=IrbDetails(rwa=12.5 * float(capital.sum())),
         allocation=legs.folded(allocation, positions) if legs else allocation,
     )
+
+
+def capital_requirement(book: Book, rules: IrbSettings, notes: list[Note]) -> tuple[Floats, Floats]:
+    """Each position's PD after the floors, and its K if it is not in default."""
+    pd = _floored_pd(book, rules, notes)
+    loading = np.sqrt(basel_correlation(pd, book.asset_class, book.turnover))
+    unexpected = book.lgd * np.maximum(stressed_pd(pd, loading, BASEL_LEVEL) - pd, 0)
+    return pd, rules.scaling_factor * unexpected * _maturity_adjustment(book, pd, notes)
 
 
 def _floored_pd(book: Book, rules: IrbSettings, notes: list[Note]) -> Floats:

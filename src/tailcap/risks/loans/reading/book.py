@@ -28,6 +28,7 @@ from tailcap.risks.loans.reading.countries import read_countries
 from tailcap.risks.loans.reading.exposures import Exposures
 from tailcap.risks.loans.reading.families import FAMILY, families
 from tailcap.risks.loans.reading.guarantees import with_guarantees
+from tailcap.risks.loans.reading.impairment import IMPAIRMENT, impairment_columns
 from tailcap.risks.loans.reading.lgd import loss_given_default
 from tailcap.risks.loans.reading.plausibility import implausible_values
 from tailcap.risks.loans.reading.pools import read_pools
@@ -65,7 +66,7 @@ def book_table(settings: BookSettings, files: Files, frame: Any = None, named: C
     mentioned = {**settings.columns, **settings.defaults} | {name: "" for each in settings.lookup for name in each.take}
     members = [Column(name) for name in mentioned if FAMILY.fullmatch(name)]
     terms = OptIn(AMORTISATION, "let loans amortise"), OptIn(COUPON, "count its interest")
-    opt_ins = (*OPT_INS, COUNTRY, OptIn(CURRENCY, "convert it"), *terms)
+    opt_ins = (*OPT_INS, COUNTRY, OptIn(CURRENCY, "convert it"), *terms, *IMPAIRMENT)
     columns = (*BOOK_COLUMNS, *(column for each in opt_ins for column in each.columns), *members)
     taken = [taken_columns(lookup, settings, columns) for lookup in settings.lookup]
     named = {*named, *(column.name for each in taken for column in each.values())}
@@ -90,7 +91,7 @@ def book_of(table: Tape, settings: BookSettings, scale: RatingScale | None, main
     columns["pd"], columns["pd_sd"] = default_probabilities(table, scale)
     columns |= {name: table.numbers(name, required=False) for name in ("asset_correlation", "elbe") if name in table}
     columns |= {"margin": table.numbers("margin", signed=True)} if "margin" in table else {}
-    columns |= regulatory_columns(table, settings)
+    columns |= regulatory_columns(table, settings) | impairment_columns(exposures, labels)
     if "sector" in table:
         columns["sector"], columns["sectors"] = number_sectors(table, labels)
     if "asset_class" in table:

@@ -4,11 +4,13 @@ The secured part of a position is min(exposure, collateral × (1 − haircut)) a
 the position's own LGD. The position's LGD is the mean of the two, weighted by their amounts.
 """
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
+from tailcap.core.book import Book
 from tailcap.core.errors import counted, quoted
 from tailcap.core.names import fold
 from tailcap.core.notes import info, warning
@@ -41,8 +43,8 @@ _PLACES = {
 _FINANCIAL, _OTHER = _PLACES["financial"], _PLACES["other"]
 
 
-def with_collateral(exposures: Exposures, exposure: Floats, unsecured: dict[str, Floats]) -> dict[str, Floats]:
-    """`lgd`, and `lgd_sd` if the book has it, after collateral. Only the unsecured part's LGD is uncertain."""
+def with_collateral(exposures: Exposures, exposure: Floats, unsecured: dict[str, Floats]) -> dict[str, Any]:
+    """The book's columns of LGD and collateral. Only the unsecured part's LGD is uncertain."""
     table = exposures.table
     if "collateral" not in table:
         if "collateral_type" in table or "haircut" in table:
@@ -60,7 +62,8 @@ def with_collateral(exposures: Exposures, exposure: Floats, unsecured: dict[str,
         table.notes.append(warning("no-haircut", message))
     secured_lgd, usual_haircut = np.array([(each.lgd, each.haircut) for each in _TYPES.values()])[kind].T
     value = collateral * (1 - np.where(np.isnan(haircut), usual_haircut, haircut))
-    share = np.divide(np.minimum(value, exposure), exposure, out=np.zeros(len(exposure)), where=pledged)
+    cover = np.divide(value, exposure, out=np.zeros(len(exposure)), where=pledged)
+    share = np.minimum(cover, 1)
     if raised := np.count_nonzero((share > 0) & (secured_lgd > unsecured["lgd"])):
         message = (
             f"Collateral raises the LGD of {counted(raised, 'position')}, whose own is below that of the secured part. "
@@ -70,7 +73,26 @@ def with_collateral(exposures: Exposures, exposure: Floats, unsecured: dict[str,
     message = f"Collateral secures {np.dot(share, exposure):,.2f}, in {counted(np.count_nonzero(share), 'position')}."
     table.notes.append(info("collateral", message))
     after = {name: (1 - share) * values for name, values in unsecured.items()}
-    return after | {"lgd": after["lgd"] + share * secured_lgd}
+    kept = {"collateral_cover": cover, "collateral_type": kind, "unsecured_lgd": unsecured["lgd"]}
+    return after | {"lgd": after["lgd"] + share * secured_lgd} | kept
+
+
+def collateral_type(name: str) -> int:
+    """A type's number in `Book.collateral_type`."""
+    if fold(name) not in _PLACES:
+        raise ValueError(f'"{name}" is not a type of collateral. Choose from {quoted(_TYPES)}')
+    return _PLACES[fold(name)]
+
+
+def revalued_lgd(book: Book, changes: Mapping[str, float]) -> Floats:
+    """The LGDs after the value of each named type of collateral has changed by this share."""
+    lgd = book.lgd
+    for name, change in changes.items():
+        kind = collateral_type(name)
+        cover = book.collateral_cover * (book.collateral_type == kind)
+        uncovered = np.minimum(cover, 1) - np.minimum(cover * (1 + change), 1)
+        lgd = lgd + uncovered * np.nan_to_num(book.unsecured_lgd - list(_TYPES.values())[kind].lgd)
+    return lgd
 
 
 def _types(table: Table, pledged: Bools) -> Ints:
