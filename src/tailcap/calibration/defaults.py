@@ -6,14 +6,13 @@ from functools import partial
 from typing import Literal
 
 import numpy as np
-from numpy.polynomial.hermite_e import hermegauss
-from scipy.special import gammaln, logsumexp
 
 from tailcap.calibration.fit import AT_BOUND, NO_MAXIMUM, THIN_DATA, estimates_of
 from tailcap.calibration.history import History, line_up
 from tailcap.calibration.likelihood import covariance, error_note, maximise, standard_errors
 from tailcap.calibration.link_fit import COEFFICIENTS, LinkFit, compared, on_calendar, ran_away, sorted_out
-from tailcap.calibration.links import Link, LinkName, hazard, hazard_slope, predictor_of, probability
+from tailcap.calibration.links import Link, LinkName, predictor_of, probability
+from tailcap.calibration.mixed_binomial import FEW_DEFAULTS, FEW_PERIODS, FEWEST_PERIODS, MixedBinomial
 from tailcap.core.checks import Check
 from tailcap.core.errors import quoted
 from tailcap.core.notes import Note, info, warning
@@ -21,10 +20,6 @@ from tailcap.numerics.arrays import Floats
 
 Slopes = Literal["each", "common"]
 
-_NODES, _WEIGHTS = hermegauss(41)
-_FEWEST_PERIODS = 4
-_FEW_PERIODS = 10
-_FEW_DEFAULTS = 10
 _NO_SLOPE = 1e-3
 
 
@@ -36,62 +31,6 @@ class DefaultsFit(LinkFit):
 
     def files(self) -> dict[str, str]:
         return {"defaults.toml": self._cohorts("")} | self.series.files("cycle.csv")
-
-
-class _MixedBinomial:
-    """The likelihood, with the cycle integrated out of each period by Gauss-Hermite nodes around its own peak.
-
-    Arrays have the shape (periods, nodes, ratings). `layout` gives the parameter of each rating's coefficients.
-    """
-
-    def __init__(self, link: LinkName, obligors: Floats, defaults: Floats, rate: Floats, common: bool) -> None:
-        self.link, self.rate = link, rate[:, None]
-        self.defaults, self.survivors = defaults[:, None], (obligors - defaults)[:, None]
-        self.constant = (gammaln(obligors + 1) - gammaln(defaults + 1) - gammaln(obligors - defaults + 1)).sum()
-        ratings = obligors.shape[1]
-        own = np.arange(ratings)
-        slopes = [ratings + k + 0 * own if common else (k + 1) * ratings + own for k in range(1 + rate.shape[1])]
-        self.layout = np.array([own, *slopes])
-
-    def _terms(self, coefficients: Floats, cycle: Floats) -> tuple[Floats, Floats, Floats]:
-        """Each count's log-probability, its derivative in the predictor, and the expected curvature there."""
-        predictor = coefficients[0] + coefficients[1] * cycle[:, :, None] + self.rate @ coefficients[2:]
-        predictor = np.maximum(predictor, -35 if self.link == "probit" else -600)
-        rate, slope = hazard(self.link, predictor), hazard_slope(self.link, predictor)
-        pd = -np.expm1(-rate)
-        gain = slope * np.exp(-rate) / pd
-        value = self.defaults * np.log(pd) - self.survivors * rate
-        return value, self.defaults * gain - self.survivors * slope, (self.defaults + self.survivors) * slope * gain
-
-    def _peak(self, coefficients: Floats) -> tuple[Floats, Floats]:
-        """Each period's most likely cycle, and the width of that peak, by Newton steps inside a shrinking bracket."""
-        cycle = np.zeros((len(self.defaults), 1))
-        low, high = cycle - 40, cycle + 40
-        for _ in range(60):
-            _, slope, curvature = self._terms(coefficients, cycle)
-            rise, precision = slope @ coefficients[1] - cycle, 1 + curvature @ coefficients[1] ** 2
-            if (rise**2 < 1e-6 * precision).all():
-                break
-            low, high = np.where(rise > 0, cycle, low), np.where(rise > 0, high, cycle)
-            ahead = cycle + np.clip(rise / precision, -2, 2)
-            cycle = np.where((low <= ahead) & (ahead <= high), ahead, (low + high) / 2)
-        return cycle, precision**-0.5
-
-    def posterior(self, parameters: Floats) -> tuple[float, Floats, Floats, Floats]:
-        """The log-likelihood, the nodes, their probabilities given the counts, and the derivatives at them."""
-        coefficients = parameters[self.layout]
-        peak, width = self._peak(coefficients)
-        cycle = peak + width * _NODES
-        value, slope, _ = self._terms(coefficients, cycle)
-        mass = value.sum(axis=2) + (_NODES**2 - cycle**2) / 2 + np.log(width * _WEIGHTS / _WEIGHTS.sum())
-        total = logsumexp(mass, axis=1, keepdims=True)
-        return float(total.sum() + self.constant), cycle, np.exp(mass - total), slope
-
-    def __call__(self, parameters: Floats) -> tuple[float, Floats]:
-        value, cycle, weights, slope = self.posterior(parameters)
-        regressors = [weights, weights * cycle, *(weights * rate for rate in self.rate.transpose(2, 0, 1))]
-        by_coefficient = np.einsum("ktn,tnr->tkr", np.array(regressors), slope).reshape(len(cycle), -1)
-        return value, by_coefficient @ np.eye(len(parameters))[self.layout.ravel()]
 
 
 def fit_defaults(
@@ -110,7 +49,7 @@ def fit_defaults(
     period. Where the years overlap it is not, and the standard errors are Newey and West's.
     """
     notes = list(obligors.notes)
-    known, factors = line_up(obligors, [rate] if rate else [], _FEWEST_PERIODS + (rate is not None), notes)
+    known, factors = line_up(obligors, [rate] if rate else [], FEWEST_PERIODS + (rate is not None), notes)
     obligors, defaults = obligors.rows(known), defaults[known]
     by_rating = _thin_ratings(obligors, defaults)
     if gaps := np.count_nonzero(obligors.values == 0):
@@ -122,7 +61,7 @@ def fit_defaults(
         message = "Each count is taken to cover the whole year up to its date, so the counts overlap."
         notes.append(info("counts-overlap", message))
 
-    model = _MixedBinomial(link, obligors.values, defaults, factors, slopes == "common")
+    model = MixedBinomial(link, obligors.values, defaults, factors, slopes == "common")
     start = np.zeros(model.layout.max() + 1)
     start[model.layout[0]] = predictor_of(link, defaults.sum(axis=0) / obligors.values.sum(axis=0))
     start[model.layout[1]] = -0.25 if link == "probit" else -0.5
@@ -175,9 +114,10 @@ def _thin_ratings(obligors: History, defaults: Floats) -> dict[str, list[Note]]:
                 f"{quoted(names[empty])} has {what} from {obligors.extent}, so no PD can be estimated. Join it with "
                 "a neighbour in a group, such as --group IG=AAA,AA,A,BBB, or leave it out."
             )
-    weak = f"has fewer than {_FEW_DEFAULTS} defaults in all, so its estimates are weak."
+    weak = f"has fewer than {FEW_DEFAULTS} defaults in all, so its estimates are weak."
+    weak += " Consider a group, or common slopes."
     return {
-        name: [warning(THIN_DATA, f'"{name}" {weak} Consider a group, or common slopes.')] * int(count < _FEW_DEFAULTS)
+        name: [warning(THIN_DATA, f'"{name}" {weak}')] if count < FEW_DEFAULTS else []
         for name, count in zip(obligors.names, total, strict=True)
     }
 
@@ -192,5 +132,5 @@ def _doubts(links: Mapping[str, Link], periods: int, failure: str | None) -> Ite
             "The counts vary no more than chance explains, so the cycle has no effect on them: the default "
             "correlation is at its bound of 0.",
         )
-    if periods < _FEW_PERIODS:
+    if periods < FEW_PERIODS:
         yield warning(THIN_DATA, f"{periods} periods are too few to show a whole cycle. Do not rely on the slopes.")

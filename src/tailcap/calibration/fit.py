@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import polars as pl
 
@@ -49,6 +49,9 @@ class Fit(Tabular):
     notes: tuple[Note, ...] = ()
     checks: tuple[Check, ...] = ()
     """What the model implies, beside what the data show."""
+
+    has_intervals: ClassVar[bool] = False
+    """Whether the `tables` give the estimates as rates with intervals, and are printed in their place."""
 
     def __post_init__(self) -> None:
         failed = warning("calibration-failed", "The fit did not converge: do not use these estimates.")

@@ -1,4 +1,4 @@
-"""The time series of the bond calibrations: yields, spreads, default counts and factors."""
+"""The time series of the bond calibrations: yields, spreads and factors."""
 
 import re
 from collections.abc import Sequence
@@ -8,11 +8,9 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from tailcap.calibration.history import Groups, History, places_of
+from tailcap.calibration.history import History, places_of
 from tailcap.core.errors import InputError, Problem, quoted
-from tailcap.core.groups import number
 from tailcap.core.notes import info, warning
-from tailcap.inputs.ratings import RATING
 from tailcap.numerics.arrays import Floats
 from tailcap.tables.headers import POWERS, Column, split_unit
 from tailcap.tables.table import Table
@@ -20,12 +18,6 @@ from tailcap.tables.table import Table
 RateUnit = Literal["percent", "bp", "fraction"]
 
 DATE = Column("date", "date", ("observation date,datum,stichtag", "period,month,quarter,day,time", "year,jahr"))
-COUNT_COLUMNS = (
-    DATE,
-    RATING,
-    Column("obligors", "number", ("issuers,firms,companies,borrowers", "exposures,count,n,total"), required=True),
-    Column("defaults", "number", ("defaulted,number of defaults,default count,ausfälle",), required=True),
-)
 
 _SCALES = {"fraction": 1.0, "percent": 1e-2, "bp": 1e-4}
 _SMALLEST_SERIES = 1e-3
@@ -34,21 +26,21 @@ _UNIT_FIRST = re.compile(r"^([dwmyj])[\s_]?(\d+)$", re.IGNORECASE)
 _YEARS = {"d": 1 / 365, "w": 7 / 365, "m": 1 / 12}
 
 
-def _dates(table: Table) -> tuple[str | int, NDArray[np.datetime64]]:
+def dates_of(table: Table) -> tuple[str | int, NDArray[np.datetime64]]:
     """The column that is called a date, or else the first."""
     column: str | int = "date" if "date" in table else 0
     return column, table.dates(column)
 
 
-def _series(table: Table) -> list[str]:
+def series_of(table: Table) -> list[str]:
     headers = [header for header in table.others if "date" in table or header != table.headers[0]]
     if not headers:
         raise InputError(Problem("needs a column of dates, and columns of numbers beside it.", table.source))
     return headers
 
 
-def _unique_dates(table: Table) -> NDArray[np.datetime64]:
-    column, dates = _dates(table)
+def unique_dates(table: Table) -> NDArray[np.datetime64]:
+    column, dates = dates_of(table)
     _, place, count = np.unique(dates, return_inverse=True, return_counts=True)
     table.complain(column, (count[place] > 1) & ~np.isnat(dates), "occurs more than once. Keep one row for each date.")
     return dates
@@ -56,8 +48,8 @@ def _unique_dates(table: Table) -> NDArray[np.datetime64]:
 
 def rate_history(table: Table, unit: RateUnit | None, only: Sequence[str] = ()) -> History:
     """Yields or spreads as fractions, from a date and a column for each series. Empty series are left out."""
-    dates = _unique_dates(table)
-    headers = _series(table)
+    dates = unique_dates(table)
+    headers = series_of(table)
     if only:
         headers = [headers[place] for place in places_of(only, headers, table.source)]
     columns = {header: table.numbers(header, required=False) for header in headers}
@@ -115,9 +107,9 @@ def tenors_of(yields: History) -> Floats:
 
 def factor_history(table: Table, name: str) -> History:
     """One factor: the column of this name, or the only one beside the dates."""
-    headers = _series(table)
+    headers = series_of(table)
     header = headers[0 if len(headers) == 1 else places_of([name], headers, table.source)[0]]
-    dates, values = _unique_dates(table), table.numbers(header, required=False)
+    dates, values = unique_dates(table), table.numbers(header, required=False)
     table.check()
     history = History.of(dates, [name], values[:, None], table.source, table.notes)
     if np.isnan(values).all():
@@ -128,37 +120,3 @@ def factor_history(table: Table, name: str) -> History:
     message = f"{name} had the mean {mean:.3g} and the deviation {std:.3g}, and was standardised."
     note = info("factor-standardised", message).about(table.source)
     return replace(history, values=(history.values - mean) / std, notes=(*history.notes, note))
-
-
-def default_counts(table: Table, groups: Groups) -> tuple[History, Floats]:
-    """The obligors and the defaults by date and rating, from one row for each. A gap is 0 of 0."""
-    column, dates = _dates(table)
-    obligors, defaults = (table.numbers(name, required=False, signed=False) for name in ("obligors", "defaults"))
-    for name, counts in (("obligors", obligors), ("defaults", defaults)):
-        table.complain(name, counts % 1 > 0, "must be a whole number: a count, not a rate.")
-    table.complain("defaults", defaults > obligors, "exceeds the number of obligors.")
-    half = "is empty, while the other count is not. Write 0 for no defaults, or empty both."
-    table.complain("defaults", np.isnan(defaults) & (obligors > 0) & table.texts("defaults").is_null().to_numpy(), half)
-    table.complain("obligors", table.texts("obligors").is_null().to_numpy() & (defaults >= 0), half)
-    names, rating = ["all"], np.zeros(len(table), np.int64)
-    if "rating" in table:
-        labels = table.texts("rating", required=True)
-        names, rating = labels.unique(maintain_order=True).to_list(), number(labels).astype(np.int64)
-    table.check()
-
-    days, period = np.unique(dates, return_inverse=True)
-    months = np.unique(dates.astype("datetime64[M]"), return_inverse=True)[1]
-    cell = months * len(names) + rating
-    table.complain(column, np.bincount(cell)[cell] > 1, "occurs more than once for one rating. Keep one row.")
-    if len(days) > months.max() + 1:
-        table.problems.append(Problem("has several dates within a month. Give all its ratings one date.", table.source))
-    table.check()
-    grid = np.zeros((2, len(days), len(names)))
-    grid[:, period, rating] = np.nan_to_num([obligors, defaults])
-    history = History.of(days, names, grid[0], table.source, table.notes)
-    members = history.members(groups)
-    pooled = np.stack([grid[:, :, places].sum(axis=2) for places in members.values()], axis=2)
-    observed = pooled[0].any(axis=1)
-    if not observed.any():
-        raise history.problem("has no obligors.")
-    return replace(history, names=tuple(members), values=pooled[0]).rows(observed), pooled[1][observed]

@@ -2,10 +2,11 @@
 
 import typer
 
-from tailcap.cli.calibrate import bonds, concentration, factors, gvar, macro
+from tailcap.cli.calibrate import bonds, concentration, factors, gvar, loans, macro
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Estimate a model's parameters from data.")
 for command in (
+    loans.loans,
     bonds.short_rate,
     bonds.defaults,
     bonds.spreads,

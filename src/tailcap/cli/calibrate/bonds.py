@@ -47,7 +47,7 @@ def short_rate(
 
 
 def defaults(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="Columns date (or year), rating, obligors, defaults.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Default counts or rates, by date and rating.")],
     rate: Rate = None,
     link: Link = "probit",
     slopes: Annotated[str, typer.Option(metavar="NAME", help="each: for each rating; common: one for all.")] = "each",

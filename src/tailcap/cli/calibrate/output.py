@@ -71,10 +71,12 @@ def _state(fit: "Fit") -> str:
 def _tables(fit: "Fit") -> Iterator["Table"]:
     from tailcap.report.table import Table
 
-    yield Table("Estimates", {"Parameter": "text", "Estimate": "number", "± s.e.": "number"}, fit.estimates)
+    fraction: Kind = "percent" if fit.has_intervals else "number"
+    if not fit.has_intervals:
+        yield Table("Estimates", {"Parameter": "text", "Estimate": "number", "± s.e.": "number"}, fit.estimates)
     for key, frame in fit.tables().items():
         columns: dict[str, Kind] = {
-            name: "number" if dtype.is_float() else "count" if dtype.is_integer() else "text"
+            name: fraction if dtype.is_float() else "count" if dtype.is_integer() else "text"
             for name, dtype in frame.schema.items()
         }
         cells = frame.with_columns(frame[name].cast(str) for name, kind in columns.items() if kind == "text")

@@ -17,6 +17,7 @@ from tailcap.core.errors import InputError, quoted
 from tailcap.core.notes import info
 from tailcap.core.settings import Number, OneOrMore, Settings, Whole
 from tailcap.inputs import histories
+from tailcap.inputs.default_counts import COUNT_COLUMNS, default_counts
 from tailcap.tables.table import read_source
 
 Source = str | os.PathLike[str] | Any
@@ -93,11 +94,12 @@ def calibrate_defaults(
 ) -> DefaultsFit:
     """Fit a link function for each rating to a table of `date` (or year), `rating`, `obligors` and `defaults`.
 
+    It may hold default rates instead, and have columns for each rating.
     `rate` adds the rate factor: a short-rate fit, or its file of series. `groups` pools ratings:
     `{"IG": ["A", "BBB"]}`. `table` holds the settings of every table, such as `where`.
     """
     options = _Options.of(link=link, slopes=slopes, groups=groups, lags=lags, iterations=iterations)
-    obligors, defaults = histories.default_counts(read_source(counts, histories.COUNT_COLUMNS, table), options.groups)
+    obligors, defaults, _ = default_counts(read_source(counts, COUNT_COLUMNS, table), options.groups)
     chosen = options.model_dump(include={"link", "slopes", "lags", "iterations"})
     return fit_defaults(obligors, defaults, _factor(rate, "rate_factor"), **chosen)
 
