@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -118,6 +119,18 @@ def test_simulated_paths_have_the_exact_moments(bootstrap, tmp_path):
     std = np.sqrt(np.diag(exact.covariance))
     assert np.all(np.abs(drawn.mean(axis=0) - exact.mean) < 4 * std / np.sqrt(30_000))
     assert np.all(np.abs(np.cov(drawn.T) - exact.covariance) < 0.035 * np.outer(std, std))
+
+
+def test_ranks_that_were_left_open_are_lowered_until_the_model_is_stable():
+    files = shared("data/gvar_quarterly_6.csv"), shared("data/gvar_trade_weights_1980_2016.csv")
+    panel = read_macro_series(*files, start="1985Q1")
+    fit = fit_gvar(panel, home="DE")
+    [note] = [note for note in fit.notes if note.code == "gvar-ranks-lowered"]
+    lowered = {country: int(rank) for country, rank in re.findall(r"(\w+) from (\d) to", note)}
+    ranks = dict(fit.summary.select("country", "rank").rows())
+    assert fit.converged and lowered
+    assert np.array_equal(fit_gvar(panel, home="DE", rank=ranks).model.lags, fit.model.lags)
+    assert not fit_gvar(panel, home="DE", rank=ranks | lowered).converged  # ranks that are given stay
 
 
 def test_an_explosive_model_is_flagged_and_refused(tmp_path):

@@ -1,6 +1,6 @@
 """Estimating the country models, and stacking them into the global one."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -24,18 +24,35 @@ class Stacked(NamedTuple):
     estimates: tuple[Estimate, ...]
     shocks: Floats
     summary: pl.DataFrame
-    notes: tuple[Note, ...]
+    notes: tuple[Note, ...] = ()
 
 
 def stack(sample: Sample, home: str | None) -> Stacked:
-    """With the exchange rates quoted against the currency of `home`, or else as they are given."""
+    """With the exchange rates quoted against the currency of `home`, or else as they are given.
+
+    Each country's trace test looks at that country alone, so together they may be explosive. Ranks that the user left
+    open are then lowered one at a time, each time the one that lowers the largest root most.
+    """
     panel, orders = sample.panel if home is None else sample.panel.quoted_against(home), sample.orders
-    leaders = without_exchange_rate(sample.panel.series)
     ranks = orders.rank if isinstance(orders.rank, dict) else dict.fromkeys(panel.countries, orders.rank)
     if unknown := [country for country in ranks if country not in panel.countries]:
         raise InputError(
             f'There is no country "{unknown[0]}" to give a rank. {suggestion(unknown[0], panel.countries)}'
         )
+    tested = [country for country in panel.countries if ranks.get(country) is None]
+    found = first = _with_ranks(sample, panel, ranks)
+    while not found.model.stable:
+        ranks = {country: model.rank for country, model in found.countries.items()}
+        lower = [{**ranks, country: rank - 1} for country in tested if (rank := ranks[country])]
+        if not lower:
+            found = first
+            break
+        found = min((_with_ranks(sample, panel, each) for each in lower), key=lambda fit: fit.model.roots[0])
+    return found._replace(notes=(*_notes(found, first, tested, orders), *panel.notes))
+
+
+def _with_ranks(sample: Sample, panel: Panel, ranks: Mapping[str, int | None]) -> Stacked:
+    orders, leaders = sample.orders, without_exchange_rate(sample.panel.series)
     depth = max(orders.lags, orders.foreign_lags)
     models, rows, estimates, levels, trends = {}, [], [], [], []
     for country in panel.countries:
@@ -70,9 +87,7 @@ def stack(sample: Sample, home: str | None) -> Stacked:
         sample,
     )
     summary = pl.DataFrame(rows, ["country", "domestic", "foreign", "rank", "not_exogenous"], orient="row")
-    tested = [country for country in panel.countries if ranks.get(country) is None]
-    notes = (*_notes(solved, summary, tested, orders), *panel.notes)
-    return Stacked(solved, models, tuple(estimates), shocks, summary, notes)
+    return Stacked(solved, models, tuple(estimates), shocks, summary)
 
 
 def _link(panel: Panel, country: str, leads: bool) -> tuple[list[str], list[str], Floats]:
@@ -112,12 +127,23 @@ def _fit(values: Floats, country: str, own: list[str], orders: Orders, rank: int
         ) from None
 
 
-def _notes(model: Gvar, summary: pl.DataFrame, tested: list[str], orders: Orders) -> Iterator[Note]:
+def _notes(found: Stacked, first: Stacked, tested: list[str], orders: Orders) -> Iterator[Note]:
+    """`first` has the ranks of the trace test."""
+    model, summary = found.model, found.summary
     if not model.stable:
+        remedy = "Lower ranks" if len(tested) < len(found.countries) else "Lower ranks did not help. Fewer lags"
         yield warning(
             NO_MAXIMUM,
-            f"The global model is explosive: its largest root is {model.roots[0]:.5f}, above 1. Lower the ranks or the "
-            "lags, or choose other quarters.",
+            f"The global model is explosive: its largest root is {model.roots[0]:.5f}, above 1. {remedy} or other "
+            "quarters may make it stable.",
+        )
+    if found is not first:
+        pairs = {country: (first.countries[country].rank, found.countries[country].rank) for country in tested}
+        lowered = ", ".join(f"{country} from {old} to {new}" for country, (old, new) in pairs.items() if new < old)
+        yield warning(
+            "gvar-ranks-lowered",
+            f"With the trace test's ranks the global model is explosive (largest root {first.model.roots[0]:.5f}). "
+            f"They were lowered until it is stable: {lowered}. Give the ranks to choose them yourself.",
         )
     lags = f"Each country has {counted(orders.lags, 'lag')} of its own variables, {orders.foreign_lags} of the foreign."
     yield info("gvar-lags", lags)
