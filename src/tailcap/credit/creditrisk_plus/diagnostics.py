@@ -25,8 +25,8 @@ Findings = tuple[CreditRiskPlusDetails, list[Note]]
 def dependence(portfolio: Portfolio, model: Fitted, settings: CreditRiskPlusSettings) -> Findings:
     """Default correlations are between the default counts of two obligors, each wholly in one sector and with that
     sector's mean intensity: equation (8) of Warnung's slides."""
-    sectors, covariance = portfolio.sectors, model.covariance
-    intensity = share(sectors.sums(portfolio.intensity), sectors.sums(np.sign(portfolio.intensity)))
+    sectors, own, covariance = portfolio.whole.sectors, portfolio.whole.intensity, model.covariance
+    intensity = share(sectors.sums(own), sectors.sums(np.sign(own)))
     sensitivity = np.sqrt(intensity / (1 + intensity * np.diag(covariance)))
     correlation = covariance * np.outer(sensitivity, sensitivity)
     columns = (portfolio.sector_losses, np.diag(covariance), intensity, np.diag(correlation))
@@ -93,10 +93,10 @@ def discretisation(
 
 
 def poisson_approximation(lattice: Lattice, level: float) -> Findings:
-    bound, excess = _stein_chen_bound(lattice.portfolio), _excess_probability(lattice)
+    bound, excess = _stein_chen_bound(lattice.portfolio.whole), _excess_probability(lattice)
     notes = []
     if excess is not None and excess > _VISIBLE * (1 - level):
-        book = lattice.portfolio.book
+        book = lattice.portfolio.whole.book
         notes.append(
             warning(
                 "repeated-defaults",
@@ -129,7 +129,7 @@ def _excess_probability(lattice: Lattice) -> float | None:
 
     Rounding up may carry a loss that is possible a few units past that amount, which does not count.
     """
-    portfolio, units = lattice.portfolio, lattice.in_units
+    portfolio, units = lattice.portfolio.whole, lattice.in_units
     events = portfolio.events
     most = (portfolio.book.largest_loss - portfolio.certain_loss) / lattice.unit
     rounded_up = min(float((-(events.most / lattice.unit) * (1 - 1e-9) % 1).sum()), 4.0)

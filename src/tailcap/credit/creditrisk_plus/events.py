@@ -1,6 +1,6 @@
 """The book as independent streams of loss events."""
 
-import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -31,11 +31,9 @@ class Events:
     """For each event, where the positions that it hits end in `position`."""
     owner: Ints
     intensity: Floats
-    discrete_lgd: Floats | None = None
-    """Rows of LGD and probability. One draw holds for all that an event hits; without it, LGDs are independent."""
 
     @classmethod
-    def of(cls, book: Book, position: Ints, owner: Ints, intensity: Floats, lgd: Floats | None = None) -> "Events":
+    def of(cls, book: Book, position: Ints, owner: Ints, intensity: Floats) -> "Events":
         """From the owner and the intensity of each of `position`."""
         if (owner[1:] <= owner[:-1]).any():
             order = np.lexsort((-intensity, owner))
@@ -44,7 +42,7 @@ class Events:
         last = np.flatnonzero(np.roll(starts, -1))
         owner, intensity = owner[last], intensity[last]
         intensity[:-1] -= np.where(owner[1:] == owner[:-1], intensity[1:], 0)
-        return cls(book, position, np.cumsum(starts) - 1, last, owner, intensity, lgd)
+        return cls(book, position, np.cumsum(starts) - 1, last, owner, intensity)
 
     def __len__(self) -> int:
         return len(self.last)
@@ -68,8 +66,7 @@ class Events:
 
     @cached_property
     def variance(self) -> Floats:
-        sd = self.book.exposure * self.book.lgd_sd
-        return self.total(sd**2) if self.discrete_lgd is None else self.total(sd) ** 2
+        return self.total((self.book.exposure * self.book.lgd_sd) ** 2)
 
     @cached_property
     def least(self) -> Floats:
@@ -83,7 +80,7 @@ class Events:
     @cached_property
     def random_lgds(self) -> Floats:
         """How many independent LGDs each event draws."""
-        return self.total(np.where(self.book.lgd_sd > 0, float(self.discrete_lgd is None), 0.0))
+        return self.total(1.0 * (self.book.lgd_sd > 0))
 
     def allocate(self, plain: Floats, by_loss: Floats) -> Floats:
         """Each position's E[own loss × g], from each event's E[g] and E[loss × g], for any g of the event's loss.
@@ -95,7 +92,7 @@ class Events:
         if len(self) == len(self.position) and run_starts(self.owner).all():
             out[self.position] = by_loss
             return out
-        spread = (book.exposure * book.lgd_sd) ** 2 if self.discrete_lgd is None else book.default_loss
+        spread = (book.exposure * book.lgd_sd) ** 2
         surplus = share(by_loss - self.mean * plain, self.total(spread))
         for amount, rate in ((book.default_loss, plain), (spread, surplus)):
             out[self.position] += amount[self.position] * running_sums(self.owner[::-1], rate[::-1])[::-1][self.event]
@@ -116,56 +113,44 @@ class Portfolio:
     certain: Floats
     """The loss on each defaulted position with a fixed LGD."""
     notes: tuple[Note, ...]
+    split_from: tuple["Portfolio", Ints] | None = None
+    """Where discrete LGDs have split the positions: the portfolio before, and each row's position in it."""
 
     @classmethod
-    def of(cls, book: Book, settings: CreditRiskPlusSettings) -> "Portfolio":
-        notes, lgd = [], None
-        if book.has_shorts:
-            book = replace(book, exposure=np.maximum(book.exposure, 0))
-        if settings.lgd_distribution is not None:
-            lgd = np.array([pair for pair in settings.lgd_distribution if pair[1] > 0])
-            lgd[:, 1] /= lgd[:, 1].sum()
-            mean = inner(*lgd.T)
-            sd = math.sqrt(inner((lgd[:, 0] - mean) ** 2, lgd[:, 1]))
-            book = replace(book, lgd=np.broadcast_to(mean, len(book)), lgd_sd=np.broadcast_to(sd, len(book)))
-            notes.append(
-                info(
-                    "lgd-distribution",
-                    f"LGDs follow lgd_distribution (mean {mean:.2%}, standard deviation {sd:.2%}), not the book's lgd "
-                    "or lgd_sd. One draw holds for all positions of an obligor.",
-                )
-            )
-        loses = book.default_loss > 0
+    def of(cls, book: Book, sectors: Sectors, settings: CreditRiskPlusSettings) -> "Portfolio":
+        notes, loses = list(sectors.notes), book.default_loss > 0
         intensity = np.where(loses & (book.pd < 1), book.pd, 0)
         if settings.intensity == "log-survival":
             intensity = -np.log1p(-intensity)
-            notes.append(
-                info(
-                    "log-survival",
-                    "Intensities are −ln(1 − PD), so the expected loss is higher than PD × LGD × exposure.",
-                )
-            )
-        live, gone = np.flatnonzero(intensity), loses & (book.pd == 1)
+            message = "Intensities are −ln(1 − PD), so the expected loss is higher than PD × LGD × exposure."
+            notes.append(info("log-survival", message))
+        if gone := np.count_nonzero(loses & (book.pd == 1)):
+            message = f"A PD of 1 means exactly one default, not a Poisson number ({counted(gone, 'position')})."
+            notes.append(info("certain-defaults", message))
+        return cls.with_intensity(book, sectors, intensity, notes)
+
+    @classmethod
+    def with_intensity(cls, book: Book, sectors: Sectors, intensity: Floats, notes: Sequence[Note]) -> "Portfolio":
+        live, gone = np.flatnonzero(intensity), (book.default_loss > 0) & (book.pd == 1)
         # A pool is one of its loans at so many times the intensity. In default, its LGDs average out.
         single, averaged = (
             replace(book, exposure=book.exposure / book.count),
             replace(book, lgd_sd=book.lgd_sd / np.sqrt(book.count)),
         )
-        events = Events.of(single, live, book.obligor[live], (intensity * book.count)[live], lgd)
+        events = Events.of(single, live, book.obligor[live], (intensity * book.count)[live])
         unsettled = np.flatnonzero(gone & (book.lgd_sd > 0))
         defaulted = Events.of(averaged, unsettled, np.zeros_like(unsettled), np.ones(len(unsettled)))
-        if gone.any():
-            drawn = " A random LGD of theirs is a beta variable of the same mean and variance."
-            notes.append(
-                info(
-                    "certain-defaults",
-                    f"A PD of 1 means exactly one default, not a Poisson number ({counted(gone.sum(), 'position')})."
-                    + (drawn if len(unsettled) and lgd is not None else ""),
-                )
-            )
         certain = book.default_loss * (gone & (book.lgd_sd == 0))
-        sectors = Sectors.of(book)
-        return cls(book, sectors, intensity, events, defaulted, certain, (*sectors.notes, *notes))
+        return cls(book, sectors, intensity, events, defaulted, certain, tuple(notes))
+
+    @property
+    def whole(self) -> "Portfolio":
+        """With one row for each of the book's positions."""
+        return self.split_from[0] if self.split_from else self
+
+    def by_position(self, values: Floats) -> Floats:
+        """From a value for each row here, the sums for the book's positions."""
+        return sum_by(self.split_from[1], values, len(self.whole.book)) if self.split_from else values
 
     @cached_property
     def expected_losses(self) -> Floats:

@@ -15,7 +15,7 @@ from tailcap.core.result import DEFAULT_LEVELS, Allocation, Measure, Request, Re
 from tailcap.credit.creditrisk_plus import diagnostics
 from tailcap.credit.creditrisk_plus.contributions import covariances, tail_contributions
 from tailcap.credit.creditrisk_plus.details import CreditRiskPlusDetails
-from tailcap.credit.creditrisk_plus.events import Portfolio
+from tailcap.credit.creditrisk_plus.discrete_lgd import portfolio_of
 from tailcap.credit.creditrisk_plus.settings import CreditRiskPlusSettings
 from tailcap.credit.creditrisk_plus.structures import fitted
 from tailcap.credit.creditrisk_plus.unit import Solver
@@ -23,6 +23,7 @@ from tailcap.credit.creditrisk_plus.variances import target
 from tailcap.credit.guarantees.legs import on_equivalent_loans
 from tailcap.credit.honoured import HONOURED
 from tailcap.credit.variance import std_contributions
+from tailcap.tables.files import Files
 
 _HIGHEST_LEVEL = 0.999999999
 
@@ -36,6 +37,8 @@ def creditrisk_plus(
     *,
     levels: Sequence[float] = DEFAULT_LEVELS,
     measure: Measure = "var",
+    lgd_table: Any = None,
+    files: Files | None = None,
     **settings: Any,
 ) -> Result[CreditRiskPlusDetails]:
     """The one-year default losses of CreditRisk+ (CSFB 1997), without simulation.
@@ -47,13 +50,14 @@ def creditrisk_plus(
 
     `settings` are the keys of the project file's `[creditrisk_plus]` table. `dependence` gives the correlation between
     sectors and, unless the settings or the book's `pd_sd` give sector variances, the variance of the loss to match.
+    `lgd_table` may also be a data frame. A run passes its `files`, which find that table and record its checksum.
     """
     request = Request(levels, measure)
     options = CreditRiskPlusSettings.parse(settings)
     if request.highest > _HIGHEST_LEVEL:
         raise NotApplicableError(f"CreditRisk+ resolves levels up to {_HIGHEST_LEVEL}. Ask for a lower one.")
-    portfolio = Portfolio.of(book, options)
-    expected = portfolio.expected_losses
+    portfolio = portfolio_of(book, options, lgd_table, files)
+    expected = portfolio.whole.expected_losses
     if not portfolio.uncertain_mean:
         certain, nothing = portfolio.expected_loss, np.zeros(len(book))
         return request.result(
@@ -65,7 +69,7 @@ def creditrisk_plus(
             allocation=Allocation(book, expected, nothing, expected, expected) if options.contributions else None,
         )
 
-    wanted = target(portfolio, dependence or Dependence(), options)
+    wanted = target(portfolio.whole, dependence or Dependence(), options)
     model = fitted(portfolio, wanted, options)
     solutions = Solver(model.portfolio, model.factors, options).solve(request.levels)
     figures = [
@@ -77,7 +81,7 @@ def creditrisk_plus(
     allocation = None
     if options.contributions:
         tail = tail_contributions(lattice, request.highest, options.interpolate)
-        allocation = Allocation(book, expected, std_parts, *tail)
+        allocation = Allocation(book, expected, *map(portfolio.by_position, (std_parts, *tail)))
 
     details = CreditRiskPlusDetails(variance_source=wanted.source)
     notes = list(portfolio.notes)

@@ -6,7 +6,8 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from tailcap.core.settings import Fraction, Number, Positive, Settings
+from tailcap.core.settings import Fraction, Label, Number, Positive, Settings
+from tailcap.tables.options import File
 
 Structure = Literal["independent", "single", "variance-matched", "hidden-gamma", "compound-gamma"]
 Rounding = Literal["stochastic", "up", "nearest"]
@@ -55,6 +56,9 @@ class CreditRiskPlusSettings(Settings):
         None
     )
     """Pairs of [LGD, probability] for all positions, in place of the book's `lgd` and `lgd_sd`."""
+    lgd_table: Annotated[File | None, Label("LGD distributions by obligor")] = None
+    """A table with the columns obligor, lgd and probability, and optionally sector: each obligor's possible LGDs in a
+    default that this sector causes. What it does not list keeps the book's `lgd` and `lgd_sd`."""
     loss_unit: Positive | None = None
     """The step of the loss lattice, in the book's currency. By default VaR and ES are accurate to 0.1%."""
     rounding: Rounding = "stochastic"

@@ -51,9 +51,7 @@ class Severity:
         """All bands on the lattice are below this."""
         if not len(self.events):
             return 1
-        reach = self.events.most / self.unit
-        if self.events.discrete_lgd is None:
-            reach = reach[self.events.least / self.unit < self.points + 1]
+        reach = (self.events.most / self.unit)[self.events.least / self.unit < self.points + 1]
         return int(min(reach.max(initial=0) + CONVOLVED_PARTS + 2, self.points))
 
     def __iter__(self) -> Iterator[Bands]:
@@ -73,12 +71,6 @@ class Severity:
     def _atoms(self) -> Iterator[_Atoms]:
         events = self.events
         if not len(events):
-            return
-        if events.discrete_lgd is not None:
-            exposure = events.total(events.book.exposure) / self.unit
-            for event in _pieces(np.arange(len(events))):
-                for lgd, probability in events.discrete_lgd:
-                    yield event, exposure[event] * lgd, np.full(len(event), probability)
             return
         if not events.variance.any():
             for event in _pieces(np.arange(len(events))):

@@ -51,7 +51,7 @@ class Solver:
         if (unit := self.settings.loss_unit) is not None:
             if not self._affordable(unit, reach):
                 raise self._refusal(f"{unit:g} is too small", f"VaR is {reach / unit:.2g} lattice points away", reach)
-            if unit > (most := self.portfolio.book.total_exposure):
+            if unit > (most := self.portfolio.whole.book.total_exposure):
                 raise self._refusal(f"{unit:g} is too large", f"its total exposure is {most:,.12g}", reach)
             return self._on(unit, reach, levels)
         var = {level: survey.figures(level)[0] for level in levels if not self._loses_nothing(level)}
@@ -136,20 +136,13 @@ class Solver:
             return 1.0
         rates = np.zeros((sectors.rows, 1))
         sectors.add(rates, np.zeros(len(events), np.int64), -events.intensity, events.member)
-        if events.discrete_lgd is not None:
-            rates *= events.discrete_lgd[events.discrete_lgd[:, 0] > 0, 1].sum()
         return -math.expm1(self.factors.cumulant(dict(enumerate(rates[:-1])))[0][0] + rates[-1, 0])
 
     @cached_property
     def _amounts(self) -> Floats | None:
         """Every loss that an event can cause, unless an LGD is continuous."""
         events = self.portfolio.events
-        if len(self.portfolio.defaulted):
-            return None
-        if events.discrete_lgd is None:
-            return None if events.variance.any() else events.mean
-        exposure, lgd = np.unique(events.total(events.book.exposure)), events.discrete_lgd[:, 0]
-        return np.outer(exposure, lgd[lgd > 0]).ravel() if len(exposure) * len(lgd) < 1e7 else None
+        return None if len(self.portfolio.defaulted) or events.variance.any() else events.mean
 
     def _divisor(self, least: float) -> float | None:
         """The largest unit that needs no rounding, if there is one of at least this size."""
@@ -179,8 +172,6 @@ class Solver:
     def _few_outcomes(self, unit: float, longest: float, most: float = _MOST_OUTCOMES) -> bool:
         """Whether the beta LGDs together cover few enough lattice points. The work grows with their number."""
         events = self.portfolio.events
-        if events.discrete_lgd is not None:
-            return True
         points = severity_points(self.portfolio, unit, int(longest))
         return bool(np.minimum((events.most - events.least) / unit, points).sum() <= most)
 
