@@ -80,7 +80,7 @@ class Events:
     @cached_property
     def random_lgds(self) -> Floats:
         """How many independent LGDs each event draws."""
-        return self.total(1.0 * (self.book.lgd_sd > 0))
+        return self.total(np.where(self.book.lgd_sd > 0, 1.0, 0.0))
 
     def allocate(self, plain: Floats, by_loss: Floats) -> Floats:
         """Each position's E[own loss × g], from each event's E[g] and E[loss × g], for any g of the event's loss.

@@ -80,8 +80,8 @@ def creditrisk_plus(
     std, std_parts = std_contributions(covariances(lattice))
     allocation = None
     if options.contributions:
-        tail = tail_contributions(lattice, request.highest, options.interpolate)
-        allocation = Allocation(book, expected, *map(portfolio.by_position, (std_parts, *tail)))
+        var, es = map(portfolio.by_position, tail_contributions(lattice, request.highest, options.interpolate))
+        allocation = Allocation(book, expected, portfolio.by_position(std_parts), var, es)
 
     details = CreditRiskPlusDetails(variance_source=wanted.source)
     notes = list(portfolio.notes)

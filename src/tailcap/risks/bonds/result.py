@@ -25,12 +25,18 @@ class CohortLinks(NamedTuple):
     risk_neutral_pd: float
     risk_neutral_correlation: float
     risk_neutral_coefficients: tuple[float, ...] | None
+    pd_ratio: float | None = None
+    """The risk-neutral PD over the physical one: the market's premium for default risk. None at a PD of 0."""
+    pd_difference: float | None = None
+    """The risk-neutral PD less the physical one."""
 
     @classmethod
     def of(cls, grade: Grade) -> "CohortLinks":
         figures: list[Any] = []
         for link in (grade.physical, grade.risk_neutral):
             figures += link.pd, link.default_correlation, link.coefficients if math.isfinite(link.intercept) else None
+        physical, risk_neutral = grade.physical.pd, grade.risk_neutral.pd
+        figures += risk_neutral / physical if physical else None, risk_neutral - physical
         return cls(grade.name, grade.initial_pd, *figures)
 
 
