@@ -3,23 +3,34 @@
 import inspect
 import re
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
 
-from tests.published import sources
+from tests.published import OUT_OF_REACH, VERDICTS, sources
 
 _SUMMARY = """\
 # Validation
 
-Tailcap is held to {count} published or independently recomputed figures. Each has a tolerance, and a test that fails
-beyond it. A source's page lists the figures, the reasons for the tolerances, and what is out of reach and why.
-The other tests compare each model with exact convolution, quadrature, enumeration or a direct simulation.
+Tailcap is compared with published figures, and with independent calculations of published cases. The other tests
+compare each model with exact convolution, quadrature, enumeration or a direct simulation.
 
-"Allowed" is the tolerance of the figure with the largest error. Percentages are shares of the published figure.
+| Compared with | Figures | Printed digits | Within noise | Fitted | Missed |
+|---|--:|--:|--:|--:|--:|
+{totals}
 
-| Source | Table | Figures | Largest error | Allowed | Out of reach |
-|---|---|--:|--:|--:|---|
+- **Printed digits:** ours rounds to the source's figure.
+- **Within noise:** the gap is no more than rounding and sampling error explain, the source's and our own.
+- **Fitted:** the figures agree, but an input that the source does not print was chosen to fit its results. That is
+  weaker evidence.
+- **Missed:** the gap is larger than the tolerance. The source's page gives the likely cause.
+
+A test fails if a figure leaves its tolerance, or the wider guard that its page shows. "Largest error" is over all of a
+table's figures, the missed ones too; percentages are shares of the published figure.
+
+| Source | Table | Figures | Printed digits | Within noise | Fitted | Missed | Largest error | Out of reach |
+|---|---|--:|--:|--:|--:|--:|--:|---|
 {rows}
 
 `python bootstrap.py python -m tests.published` writes these pages. It needs the reference data, which may not be
@@ -45,26 +56,37 @@ def short_name(citation):
 
 def section(comparison, figures):
     title, reason = heading(comparison)
-    lines = [f"## {title}", "", reason, "", "| Figure | Published | Ours | Tolerance |", "|---|--:|--:|--:|"]
-    lines += (f"| {f.name} | {number(f.published, 8)} | {number(f.ours)} | {number(f.tolerance, 2)} |" for f in figures)
+    lines = [f"## {title}", "", reason, ""]
+    lines += "| Figure | Reference | Ours | Tolerance | Verdict |", "|---|--:|--:|--:|---|"
+    for f in figures:
+        name = f"{f.name} (recomputed)" if f.recomputed and not comparison.recomputed else f.name
+        guard = (
+            "" if f.guard is None else ", not tested" if f.guard == OUT_OF_REACH else f", guard {number(f.guard, 2)}"
+        )
+        cells = name, number(f.published, 8), number(f.ours), number(f.tolerance, 2), f.verdict(comparison) + guard
+        lines.append(table_row(*cells))
     return "\n".join(lines) + "\n"
 
 
+def table_row(*cells):
+    return f"| {' | '.join(map(str, cells))} |"
+
+
+def counts(verdicts):
+    return [f"{count:,}" if count else "" for count in (verdicts.total(), *(verdicts[name] for name in VERDICTS))]
+
+
 def largest_error(comparison, figures):
-    """With that figure's tolerance."""
     if comparison.unit is None:
-        errors = [
-            (100 * f.error / abs(f.published), 100 * f.tolerance / abs(f.published)) for f in figures if f.published
-        ]
-        unit = "%"
+        error, unit = max(100 * f.error / abs(f.published) for f in figures if f.published), "%"
     else:
-        errors, unit = [(f.error, f.tolerance) for f in figures], f" {comparison.unit}".rstrip()
-    return [f"{number(value, 2)}{unit}" if value >= 1e-3 or not value else f"< 0.001{unit}" for value in max(errors)]
+        error, unit = max(f.error for f in figures), f" {comparison.unit}".rstrip()
+    return f"{number(error, 2)}{unit}" if error >= 1e-3 or not error else f"< 0.001{unit}"
 
 
 def pages():
     """The text of each page, by its path in `docs/`."""
-    rows, count = [], 0
+    rows, published, recomputed = [], Counter(), Counter()
     for module, comparisons in sources():
         path = f"validation/{module.__name__.rpartition('.')[2].replace('_', '-')}.md"
         title, text = heading(module)
@@ -73,11 +95,19 @@ def pages():
             figures = list(comparison())
             parts.append(section(comparison, figures))
             name = re.sub(r",? in (percent|%|millions|billions).*", "", heading(comparison)[0])
-            cells = [source, name, len(figures), *largest_error(comparison, figures), comparison.beyond]
-            rows.append(f"| {' | '.join(map(str, cells))} |")
-            source, count = "", count + len(figures)
+            name += " (recomputed)" if comparison.recomputed and "recomputed" not in name else ""
+            verdicts = Counter(figure.verdict(comparison) for figure in figures)
+            for figure in figures:
+                (recomputed if figure.recomputed or comparison.recomputed else published)[
+                    figure.verdict(comparison)
+                ] += 1
+            rows.append(
+                table_row(source, name, *counts(verdicts), largest_error(comparison, figures), comparison.beyond)
+            )
+            source = ""
         yield path, "\n".join(parts)
-    yield "validation.md", _SUMMARY.format(count=f"{count:,}", rows="\n".join(rows))
+    totals = table_row("Published figures", *counts(published)), table_row("Recomputed ones", *counts(recomputed))
+    yield "validation.md", _SUMMARY.format(totals="\n".join(totals), rows="\n".join(rows))
 
 
 if __name__ == "__main__":

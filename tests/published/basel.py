@@ -19,7 +19,7 @@ WEIGHTS = {
 }
 
 
-@comparison
+@comparison(digit=0.01)
 def risk_weights():
     """Risk weights in %
 

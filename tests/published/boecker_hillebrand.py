@@ -66,7 +66,7 @@ def moment_estimator():
     yield Figure("copula parameter by (5.3)", 0.32, 0.22 / estimate.bound, 0.005 / 0.69)
 
 
-@comparison
+@comparison(digit=0.01)
 def table_5_3_formulas():
     """Table 5.3: market capital, the sum and the square-root formula, in billions
 
@@ -87,7 +87,7 @@ def table_5_3_formulas():
             yield Figure(f"{name} at {row.level}", value, row.capital, tolerance)
 
 
-@comparison
+@comparison(digit=0.01)
 def table_5_3_copula():
     """Table 5.3: the Gaussian copula with the moment-matched credit loss, in billions
 

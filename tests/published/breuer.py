@@ -20,7 +20,7 @@ from tailcap.inputs.macro_series import read_macro_series
 from tailcap.integrated.value_function import risk_interaction
 from tailcap.risks.fx_loans.macro_factors import gvar_factors, lognormal_factors
 from tests.fx_books import BREUER, analyse, cohort
-from tests.published import Figure, comparison
+from tests.published import OUT_OF_REACH, Figure, comparison
 from tests.shared import shared
 
 LEVELS = (0.9, 0.95, 0.99, 0.995, 0.999)
@@ -42,6 +42,9 @@ TABLE_3 = {
     (13_000, "B+", "home"): (168.27, 0.1109, 0, 3167),
     (13_000, "B+", "foreign"): (171.58, 0.1163, 1666, 7921),
 }
+CREDIT_AT_99 = dict(zip(TABLE_3, (58, 824, 310, 0, 1805, 1523, 515, 236, 2705, 2663), strict=True))
+_HOME_ERROR_AT_99 = {"BBB+": 6 / 462, "B+": 19 / 2299}  # of integrated capital in Table 2
+_CREDIT_ERROR_AT_99 = 5 / 310  # the largest in Tables 1 and 2
 _ERROR_AT_99 = {"BBB+": 320 / 3056, "B+": 388 / 11201}  # of integrated capital in Table 1
 
 
@@ -49,6 +52,13 @@ _ERROR_AT_99 = {"BBB+": 320 / 3056, "B+": 388 / 11201}  # of integrated capital 
 def book(kind, rating, ability=12_000):
     levels = LEVELS if ability == 12_000 else [0.99]
     return analyse(cohort(CURRENCIES[kind], PDS[rating], ability), levels=levels, precision=0.002, contributions=False)
+
+
+def _credit_and_index(name, row, credit, credit_se, market, total, total_se):
+    """The index is the printed integrated capital over the sum of the other two."""
+    index = round(total / (market + credit), 2)
+    yield Figure(f"{name}, credit", credit, row.credit, 3 * credit_se + 0.5, OUT_OF_REACH)
+    yield Figure(f"{name}, index", index, row.index, 3 * index * total_se / total, OUT_OF_REACH)
 
 
 @comparison
@@ -62,7 +72,7 @@ def figure_1():
         yield Figure(name, published, ours[0], 1e-12)
 
 
-@comparison
+@comparison(recomputed=True)
 def recomputed():
     """Calibration and capital at 99%, recomputed
 
@@ -108,44 +118,63 @@ def table_1():
             (2032, 22, 32568, 2921),
         ],
     }
+    credits = {
+        "BBB+": [(0, 0), (0, 0), (0, 0), (1, 0), (3, 2)],
+        "B+": [(795, 4), (1022, 6), (1523, 14), (1730, 19), (2257, 45)],
+    }
     for rating, table in rows.items():
         levels = book("foreign", rating).levels
-        for row, (market, market_se, total, total_se) in zip(levels, table, strict=True):
-            yield Figure(f"{rating} at {row.level:.1%}, market", market, row.market, 3 * market_se)
-            yield Figure(f"{rating} at {row.level:.1%}, integrated", total, row.integrated, 3 * total_se)
-        yield Figure(f"{rating}, levels with an index above 1", 5, sum(row.index > 1 for row in levels), 0)
+        for row, (market, market_se, total, total_se), credit in zip(levels, table, credits[rating], strict=True):
+            name = f"{rating} at {row.level:.1%}"
+            yield Figure(f"{name}, market", market, row.market, 3 * market_se)
+            yield Figure(f"{name}, integrated", total, row.integrated, 3 * total_se)
+            assert row.index > 1
+            yield from _credit_and_index(name, row, *credit, market, total, total_se)
 
 
 @comparison(beyond="credit, index")
 def table_2():
     """Table 2: loans in the home currency
 
-    Market capital is exactly 0. Our σ is 3% below the paper's, because of the assumed growth, and integrated capital
-    moves with it; with the noise of both simulations we allow 8%. The interaction is malign at every level.
+    Market capital is exactly 0. The tolerance is three of the paper's standard errors. Our σ is 3% below the paper's,
+    because of the assumed growth, and integrated capital moves with it, so it is guarded at 8%. The interaction is
+    malign at every level.
     """
-    for rating, table in {"BBB+": (132, 238, 462, 556, 774), "B+": (1257, 1582, 2299, 2594, 3260)}.items():
-        levels = book("home", rating).levels
-        for row, total in zip(levels, table, strict=True):
-            yield Figure(f"{rating} at {row.level:.1%}, market", 0, row.market, 0)
-            yield Figure(f"{rating} at {row.level:.1%}, integrated", total, row.integrated, 0.08 * total)
-        yield Figure(f"{rating}, levels with an index above 1", 5, sum(row.index > 1 for row in levels), 0)
+    rows = {  # credit and its error, integrated and its error
+        "BBB+": [(48, 1, 132, 2), (102, 2, 238, 3), (310, 5, 462, 6), (396, 8, 556, 8), (589, 17, 774, 17)],
+        "B+": [(961, 5, 1257, 6), (1222, 7, 1582, 9), (1805, 16, 2299, 19), (2052, 21, 2594, 26), (2601, 47, 3260, 55)],
+    }
+    for rating, table in rows.items():
+        for row, (credit, credit_se, total, total_se) in zip(book("home", rating).levels, table, strict=True):
+            name = f"{rating} at {row.level:.1%}"
+            assert row.market == 0 and row.index > 1
+            yield Figure(f"{name}, integrated", total, row.integrated, 3 * total_se, guard=0.08 * total)
+            yield from _credit_and_index(name, row, credit, credit_se, 0, total, total_se)
 
 
 @comparison(beyond="credit, index")
 def table_3():
     """Table 3: capital at 99% by payment ability
 
-    Loans in francs are held to three of Table 1's standard errors, as shares of the figure, and those at home to
-    Table 2's 8%. With a payment ability of 11,000, no borrower in francs has a PD below 3.2% under our assumptions.
+    The tolerances are three of the standard errors of Tables 1 and 2, as shares of the figure, and loans at home have
+    Table 2's guard. The rows at 12,000 are those of these tables, and are not counted again. With a payment ability of
+    11,000, no borrower in francs has a PD below 3.2% under our assumptions, so that row is not compared.
     """
     for (ability, rating, kind), (_, _, market, total) in TABLE_3.items():
-        row = (book(kind, rating) if ability == 12_000 else book(kind, rating, ability)).at(0.99)
-        name, share = f"{ability:,} {rating} {kind}", 0.08 if kind == "home" else 3 * _ERROR_AT_99[rating]
-        yield Figure(f"{name}, market", market, row.market, 24 * (kind == "foreign"))
-        yield Figure(f"{name}, integrated", total, row.integrated, share * total)
+        if ability == 12_000:
+            continue
+        name, row, at_home = f"{ability:,} {rating} {kind}", book(kind, rating, ability).at(0.99), kind == "home"
+        error, credit = (
+            total * (_HOME_ERROR_AT_99 if at_home else _ERROR_AT_99)[rating],
+            CREDIT_AT_99[ability, rating, kind],
+        )
+        if not at_home:
+            yield Figure(f"{name}, market", market, row.market, 24)
+        yield Figure(f"{name}, integrated", total, row.integrated, 3 * error, 0.08 * total if at_home else None)
+        yield from _credit_and_index(name, row, credit, _CREDIT_ERROR_AT_99 * credit, market, total, error)
 
 
-@comparison
+@comparison(fitted=True)
 def table_3_terms():
     """Table 3: the borrowers' σ and the spreads
 
@@ -174,11 +203,12 @@ def table_3_terms():
 def gvar():
     """A GVAR of six countries, 1980 to 2005, and the loans in francs under it
 
-    The data are those of Mohaddes and Raissi, not the paper's; GDP is real, as in the paper. The franc's volatility is
-    held to a quarter, like every calibration's, of the sample's own and of the paper's. Market capital is proportional
-    to it. Integrated capital is held to 20% for B+, and to three of the paper's standard errors for BBB+.
+    The data are those of Mohaddes and Raissi, not the paper's; GDP is real, as in the paper. With other data there is
+    no noise to appeal to, so the tolerances are those of the paper's Table 1 and the printed digits. The guards are a
+    quarter, like every calibration's, on the franc's volatility and on market capital, which is proportional to it, and
+    20% on the integrated capital of B+.
 
-    Out of reach: the moments of GDP and of the interest rates, and the correlations. The data, lags and ranks differ,
+    Not compared: the moments of GDP and of the interest rates, and the correlations. The data, lags and ranks differ,
     and our rates are normal and start from the low ones of late 2005, where the paper's are lognormal.
     """
     files = shared("data/gvar_quarterly_6.csv"), shared("data/gvar_trade_weights_1980_2016.csv")
@@ -188,10 +218,11 @@ def gvar():
     )
     factors = gvar_factors(fit, "EUR", countries, "real")
     volatility = 100 * np.sqrt(factors.covariance[3, 3])
-    yield Figure("Volatility of the franc in %, the sample's", 4.3, volatility, 4.3 / 4)
-    yield Figure("Volatility of the franc in %, the paper's", 3.87, volatility, 3.87 / 4)
-    for rating, share in (("B+", 0.2), ("BBB+", 3 * _ERROR_AT_99["BBB+"])):
+    yield Figure("Volatility of the franc in %, the sample's", 4.3, volatility, 0.05, 4.3 / 4, recomputed=True)
+    yield Figure("Volatility of the franc in %, the paper's", 3.87, volatility, 0.005, 3.87 / 4)
+    for rating in ("B+", "BBB+"):
         row = analyse(cohort("CHF", PDS[rating]), factors, levels=[0.99], contributions=False).at(0.99)
         market, total = TABLE_3[12_000, rating, "foreign"][2:]
-        yield Figure(f"{rating} at 99%, market", market, row.market, market / 4)
-        yield Figure(f"{rating} at 99%, integrated", total, row.integrated, share * total)
+        yield Figure(f"{rating} at 99%, market", market, row.market, 24, guard=market / 4)
+        guard = 0.2 * total if rating == "B+" else None
+        yield Figure(f"{rating} at 99%, integrated", total, row.integrated, 3 * _ERROR_AT_99[rating] * total, guard)

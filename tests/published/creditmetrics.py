@@ -27,7 +27,7 @@ def bonds(*ratings, lgd_sd=0.0, printed_values=True):
     )
 
 
-@comparison
+@comparison(digit=0.01)
 def one_bond():
     """The five-year 6% BBB bond
 
@@ -43,7 +43,7 @@ def one_bond():
     yield Figure("Standard deviation, on the curves", 2.99, result.std, 0.01)
 
 
-@comparison
+@comparison(digit=0.01)
 def two_bonds():
     """With the three-year 5% A bond, at an asset correlation of 0.3
 
@@ -53,4 +53,4 @@ def two_bonds():
     unchanged = result.distribution.probabilities[np.abs(result.distribution.losses) < 1e-9].sum()
     yield Figure("Both keep their rating, in %", 79.69, 100 * unchanged, 0.16)
     yield Figure("First percentile", 204.40, result.details["unchanged_value"] - result.at(0.99).var, 0.005)
-    yield Figure("Mean", 213.29, result.details["mean_value"], 0.01)
+    yield Figure("Mean", 213.29, result.details["mean_value"], 0.01, recomputed=True)

@@ -48,7 +48,7 @@ def percentiles():
     yield Figure("1A: standard deviation", 12_668_742, _run("1A", 0.99).std, 1)
 
 
-@comparison
+@comparison(digit=1e-6)
 def probabilities():
     """The loss distributions
 

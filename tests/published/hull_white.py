@@ -37,7 +37,7 @@ def figures(table, key, unit, rounding):
             yield Figure(f"{name}, correlation {correlation}", published, unit * getattr(ours, key), tolerance)
 
 
-@comparison
+@comparison(recomputed=True)
 def expected_losses():
     """The expected loss of each tranche, as a share of it.
 
@@ -46,7 +46,7 @@ def expected_losses():
     yield from figures(EXPECTED_LOSSES, "expected_loss", 1, 5e-6)
 
 
-@comparison
+@comparison(recomputed=True)
 def fair_spreads():
     """The fair spreads, in basis points.
 

@@ -3,13 +3,14 @@
 Losses are in percent of the notional. What the paper calls VaR is the quantile less the expected loss.
 """
 
+import itertools
 import math
 from functools import cache
 
 from tailcap.calibration.links import LINKS, Link
 from tailcap.risks.bonds.calibration import calibrate_short_rate
 from tailcap.risks.bonds.plugin import bonds
-from tests.published import Figure, comparison
+from tests.published import OUT_OF_REACH, Figure, comparison
 from tests.shared import shared
 
 RISKS = ("credit", "market", "integrated")
@@ -84,6 +85,13 @@ TABLE_6 = {  # the correlations are those of Table 8, which repeats them
         (-2.20, -0.21, -0.24, 10.89, 1.31, 1.26),
         (-1.02, -0.61, -0.41, 33.64, 14.80, 15.61),
     ),
+}
+
+# For each rating: the risk-neutral PD over the physical one, and their difference in basis points.
+TABLE_7 = {
+    "probit": ((24.1, 251), (8.8, 608), (3.1, 739), (1.8, 1476)),
+    "logit": ((22.5, 250), (8.7, 607), (3.1, 735), (1.8, 1469)),
+    "poisson": ((22.2, 250), (8.6, 607), (3.1, 735), (1.9, 1556)),
 }
 
 # For each rating: mean, median and 99% VaR of credit, market and integrated risk.
@@ -161,7 +169,7 @@ def _by_link(text):
     return {link: values[place::3] for place, link in enumerate(LINKS)}
 
 
-@comparison(unit="")
+@comparison(unit="", digit=0.001)
 def table_1():
     """Table 1: coefficients matched to a PD and a default correlation.
 
@@ -176,7 +184,7 @@ def table_1():
         yield from (Figure(f"{link}, {name}", *pair, 0.002) for name, *pair in zip(names, printed, ours, strict=True))
 
 
-@comparison(unit="points")
+@comparison(unit="points", digit=0.1)
 def table_2():
     """Table 2: the asymptotic loss distribution.
 
@@ -190,7 +198,7 @@ def table_2():
                 yield Figure(f"{name}, {risk}, {link}, {100 * row.level:g}%", printed, row.capital, 0.11)
 
 
-@comparison(unit="points")
+@comparison(unit="points", digit=0.1)
 def table_3():
     """Table 3: the diversification benefit, in percent.
 
@@ -217,24 +225,28 @@ def table_4():
     )
     yield Figure("κ", 0.180, fit["kappa"].value, 3 * 0.008)
     yield Figure("σ", 0.012, fit["sigma"].value, 3 * 0.001)
+    yield Figure("r̄", 0.011, fit["mean"].value, 3 * 0.0005, OUT_OF_REACH)
+    yield Figure("λ", 0.795, fit["market_price_of_risk"].value, 3 * 0.0005, OUT_OF_REACH)
     yield Figure("risk-neutral mean, in percent", 6.4, 100 * fit["risk_neutral_mean"].value, 0.1)
+
+
+def _rounding(link, row, name):
+    """How far the rounding of a row's coefficients to two decimals can move a figure of its link function."""
+    printed = getattr(Link(link, *row[:3]), name)
+    corners = itertools.product(*((value - 0.005, value + 0.005) for value in row[:3]))
+    return max(abs(getattr(Link(link, *corner), name) - printed) for corner in corners)
 
 
 def _implied(table, out_of_reach):
     for link, rows in table.items():
-        for rating, (intercept, cycle, rate, pd, joint_pd, _) in zip(RATINGS, rows, strict=True):
-            ours, rounded = (
-                Link(link, intercept, cycle, rate),
-                Link(link, intercept + 0.005, cycle - 0.005, rate - 0.005),
-            )
-            for name, printed in (("pd", pd), ("joint_pd", joint_pd)):
-                value = 100 * getattr(ours, name)
-                tolerance = 0.005 + abs(100 * getattr(rounded, name) - value)
-                if (link, rating, name) not in out_of_reach:
-                    yield Figure(f"{link}, {rating}, {name.replace('_', ' ')}", printed, value, tolerance)
+        for rating, row in zip(RATINGS, rows, strict=True):
+            for name, printed in zip(("pd", "joint_pd", "default_correlation"), row[3:], strict=True):
+                ours, tolerance = 100 * getattr(Link(link, *row[:3]), name), 0.005 + 100 * _rounding(link, row, name)
+                guard = OUT_OF_REACH if name == "default_correlation" or (link, rating, name) in out_of_reach else None
+                yield Figure(f"{link}, {rating}, {name.replace('_', ' ')}", printed, ours, tolerance, guard)
 
 
-@comparison(unit="points", beyond="correlations, 3 PDs")
+@comparison(unit="points", beyond="correlations, 3 PDs", digit=0.01)
 def table_5():
     """Table 5: physical probabilities implied by the printed coefficients, in percent.
 
@@ -249,7 +261,7 @@ def table_5():
     yield from _implied(TABLE_5, {("logit", "B", "pd"), ("logit", "B", "joint_pd"), ("poisson", "B", "joint_pd")})
 
 
-@comparison(unit="points", beyond="correlations, 1 PD")
+@comparison(unit="points", beyond="correlations, 1 PD", digit=0.01)
 def table_6():
     """Table 6: risk-neutral probabilities implied by the printed coefficients, in percent.
 
@@ -259,11 +271,29 @@ def table_6():
     yield from _implied(TABLE_6, {("poisson", "Caa-C", "pd")})
 
 
+@comparison(digit=0.1)
+def table_7():
+    """Table 7: the ratio of the risk-neutral and the physical PD, and their difference in basis points.
+
+    These are `pd_ratio` and `pd_difference` of the bonds' result, from the coefficients of Tables 5 and 6. The
+    tolerance is what the rounding of those and of the figure can explain.
+    """
+    for link, rows in TABLE_7.items():
+        for place, (rating, (ratio, difference)) in enumerate(zip(RATINGS, rows, strict=True)):
+            settings = empirical_settings(link, rating) | {"rate_factor": "standardised"}
+            ours = bonds(levels=[0.5], simulation={"scenarios": 1000, "contributions": False}, **settings).cohorts[0]
+            physical, risk_neutral = (_rounding(link, table[link][place], "pd") for table in (TABLE_5, TABLE_6))
+            moved = (ours.risk_neutral_pd + risk_neutral) / (ours.pd - physical) - ours.pd_ratio
+            yield Figure(f"{link}, {rating}, ratio", ratio, ours.pd_ratio, 0.05 + moved)
+            tolerance = 0.5 + 1e4 * (physical + risk_neutral)
+            yield Figure(f"{link}, {rating}, difference", difference, 1e4 * ours.pd_difference, tolerance)
+
+
 def _with_root_mean_square(named):
-    """VaRs, each with its own tolerance, and then all of them together."""
+    """VaRs, each with its own tolerance, and all of them together within 3%."""
     figures = [Figure(name, printed, ours, 0.05 + 0.06 * printed) for name, printed, ours in named]
-    square = sum((figure.error / figure.published) ** 2 for figure in figures) / len(figures)
-    return [*figures, Figure("Root mean square of the errors, in percent", 0, 100 * math.sqrt(square), 3)]
+    assert math.sqrt(sum((figure.error / figure.published) ** 2 for figure in figures) / len(figures)) <= 0.03
+    return figures
 
 
 def _table_9(tail=True):
@@ -280,19 +310,21 @@ def _table_10():
                 yield f"{link}, {rating}, {100 * level:g}%", _empirical(link, rating, True).at(level), var, reduction
 
 
-@comparison
+@comparison(fitted=True)
 def table_9():
     """Table 9: VaR at 99% of 1,000 bonds of a rating.
 
     The paper does not say how it scales its rate factor. Its figures follow with the short rate's shock in percentage
     points (`rate_factor = "percentage-points"`), taken in one step (`shock = "one-step"`), and the short rate starting
-    at its mean. Each VaR is held to half a printed digit plus 6%: the rounding of σ to 0.012 alone is 4%, and the
+    at its mean. That reading was chosen because it fits, so Tables 9 and 10 count as fitted.
+
+    Each VaR is held to half a printed digit plus 6%: the rounding of σ to 0.012 alone is 4%, and the
     coefficients' rounding and the paper's 100,000 scenarios add to it. Together they are held to 3%.
     """
     return _with_root_mean_square((name, var, result.at(0.99).capital) for name, result, *_, var in _table_9())
 
 
-@comparison(unit="points")
+@comparison(unit="points", fitted=True)
 def table_9_centre():
     """Table 9: the mean and the median loss.
 
@@ -303,7 +335,7 @@ def table_9_centre():
         yield Figure(f"{name}, median", median, result.at(0.5).var, 0.25)
 
 
-@comparison
+@comparison(fitted=True)
 def table_10():
     """Table 10: integrated VaR from 97.5% to 99.99%.
 
@@ -312,7 +344,7 @@ def table_10():
     return _with_root_mean_square((name, var, row.integrated) for name, row, var, _ in _table_10())
 
 
-@comparison(unit="points")
+@comparison(unit="points", fitted=True)
 def table_10_reductions():
     """Table 10: the reduction of VaR against the sum, in percent.
 

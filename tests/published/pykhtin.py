@@ -24,7 +24,7 @@ _TABLE_C = {
 }
 
 
-@comparison
+@comparison(recomputed=True)
 def table_c():
     """Table C: VaR and ES at 99.9%, in percent of exposure.
 

@@ -8,11 +8,11 @@ import polars as pl
 
 import tailcap
 from tests.exact import Exact
-from tests.published import Figure, comparison
+from tests.published import OUT_OF_REACH, Figure, comparison
 from tests.shared import shared
 
 
-@comparison
+@comparison(recomputed=True)
 def book_a():
     """The synthetic benchmark book, in millions
 
@@ -27,7 +27,7 @@ def book_a():
     yield Figure("ES at 99.9%", 556.3, row.es / 1e6, 4 * row.es_se / 1e6 + 0.05)
 
 
-@comparison
+@comparison(digit=0.001, recomputed=True)
 def world_bank():
     """The World Bank's (IBRD) book at 99.9%, in % of exposure
 
@@ -50,7 +50,7 @@ def convolved_var(book):
     return Exact(loss, book.pd, np.sqrt(0.24 - 0.12 * weight)).var(0.999) / 500
 
 
-@comparison(beyond="2 of 11 banks")
+@comparison(beyond="2 of 11 banks", digit=0.01)
 def development_banks():
     """Development banks: VaR less the ASRF figure at 99.9%, in % of exposure
 
@@ -74,15 +74,17 @@ def development_banks():
         asrf = tailcap.asrf(book).at(0.999).var / unit
         ours = row.var / unit - asrf
         noise = 4 * row.var_se / unit
-        if bank in ("EBRD", "TDB"):
-            yield Figure(f"{bank}, by convolution", convolved_var(book) - asrf, ours, 0.01 + noise)
-        else:
-            yield Figure(bank, float(gap), ours, 0.05 + noise)
+        missed = bank in ("EBRD", "TDB")
+        yield Figure(bank, float(gap), ours, 0.05 + noise, OUT_OF_REACH if missed else None)
+        if missed:
+            yield Figure(f"{bank}, by convolution", convolved_var(book) - asrf, ours, 0.01 + noise, recomputed=True)
         if bank == "TDB":
-            yield Figure("TDB, from the published 1.35 at an LGD of 10%", 4.5 * 1.35, ours, 0.05 + noise)
+            yield Figure(
+                "TDB, from the published 1.35 at an LGD of 10%", 4.5 * 1.35, ours, 0.05 + noise, recomputed=True
+            )
 
 
-@comparison
+@comparison(recomputed=True)
 def t_copula():
     """The t copula, in %
 
@@ -95,7 +97,7 @@ def t_copula():
     yield Figure("P(loss > 62.5)", 0.8125, 100 * result.distribution.exceedance(62.5), 0.008)
 
 
-@comparison
+@comparison(recomputed=True)
 def coherent_shortfall():
     """ES on an atom
 

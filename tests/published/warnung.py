@@ -18,7 +18,7 @@ QUARTER, PD, SECTOR = np.arange(25) % 7 + 1, np.linspace(0.05, 0.3, 25), np.aran
 CHANCE = binom.pmf(np.arange(5), 4, 0.7)
 
 
-@comparison
+@comparison(recomputed=True)
 def binomial_lgd():
     """25 obligors with a binomial LGD, in three sectors and in one
 
