@@ -20,6 +20,10 @@ _FIRST_ROWS = 500  # of the constraints; further ones enter when a solution brea
 _MOST_ROUNDS = 200
 
 
+class SolverError(ArithmeticError):
+    """The solver gave up on a programme that should have a solution."""
+
+
 class Constraints(NamedTuple):
     """`rows @ x <= tops`, with x between the two columns of `bounds`. Each row is scaled to a size of about 1."""
 
@@ -56,6 +60,9 @@ def least_shortfall(
             break
         active[np.argsort(-constraints.excess(x) * broken)[: min(broken.sum(), count + _FIRST_ROWS)]] = True
         cluster = np.unique(2 * cluster + (excess > 0), return_inverse=True)[1]
+    else:
+        if broken.any():
+            raise SolverError(f"Constraints were still broken after {_MOST_ROUNDS} rounds.")
     return x.clip(*constraints.bounds.T)
 
 
@@ -122,7 +129,8 @@ def _highs(costs: Floats, **programme: Any) -> Any:
     from scipy.optimize import linprog
 
     tolerances = dict.fromkeys(("primal_feasibility_tolerance", "dual_feasibility_tolerance"), _TOLERANCE)
-    found = linprog(costs, **programme, method="highs-ds", options={"presolve": False, **tolerances})
-    if not found.success:
-        raise ArithmeticError(f"HiGHS did not solve the programme: {found.message}")
-    return found
+    for method, presolve in (("highs-ds", False), ("highs-ipm", True)):  # the quickest, and then the most robust
+        found = linprog(costs, **programme, method=method, options={"presolve": presolve, **tolerances})
+        if found.success:
+            return found
+    raise SolverError(found.message)
