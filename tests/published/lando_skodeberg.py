@@ -15,7 +15,7 @@ MATRICES = {
 }
 
 
-@comparison(unit="in probability")
+@comparison(unit="in probability", digit=1e-5, recomputed=True)
 def transition_matrices():
     """The year's matrix by the cohort and by the duration method.
 

@@ -18,7 +18,7 @@ BOUNDS = {
 }
 
 
-@comparison(unit="points")
+@comparison(unit="points", digit=0.01)
 def most_prudent_pds():
     """The upper bounds on the PDs, without and with defaults and correlation.
 
@@ -32,4 +32,5 @@ def most_prudent_pds():
             )
             for grade, published, bound in zip("ABC", column, ours, strict=True):
                 name = f"{grade}, {sum(defaults)} defaults, correlation {correlation:.0%}, at {confidence:.1%}"
-                yield Figure(name, published, bound, 0.01)
+                is_misprint = (grade, defaults, correlation, confidence) == ("A", (0, 2, 1), 0.0, 0.75)
+                yield Figure(name, published, bound, 0.01, recomputed=is_misprint)
