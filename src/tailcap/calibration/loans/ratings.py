@@ -139,27 +139,26 @@ class _Spells:
 
     def cohorts(self, edges: Ints, sector: Ints, sectors: int) -> tuple[Floats, Floats]:
         """The obligors, shape (sectors, years, grades), and how many ended the year in each grade or in default."""
-        shape = (sectors, len(edges) + 1, self._grades)
+        # A spell covers the edges from `first` to before `beyond`. Only in its last year does the state change:
+        # to that of the next spell which covers an edge, or is an exit.
         first = _places(edges, self.start)
-        beyond = np.where(self._has_end, np.roll(first, -1), len(edges))  # a spell covers the edges from first to here
+        beyond = np.where(self._has_end, np.roll(first, -1), len(edges))
         marks = np.flatnonzero((first < beyond) | ~self._is_graded)
-        place = np.flatnonzero(self._is_graded[marks])
-        spell = marks[place]
-        cell = sector[self.obligor[spell]] * shape[1] * shape[2] + self.state[spell]
+        state, states = self.state[marks] - WITHDRAWN, self._grades + 2
+        following, shape = np.roll(state, -1), (sectors, len(edges) + 1, states)
+        cell = state + shape[1] * states * sector[self.obligor[marks]] if sectors > 1 else state
+        entering, leaving = (cell + states * edge[marks] for edge in (first, beyond))
+        entries = np.bincount(entering, minlength=np.prod(shape)).reshape(shape)
+        moves = np.bincount(leaving * states + following, minlength=np.prod(shape) * states).reshape(*shape, states)
+        obligors = (entries - moves.sum(axis=3)).cumsum(axis=1)[:, :-2, 1:-1]
+        moves = moves[:, 1:-1, 1:-1]
+        stayed = (obligors - moves.sum(axis=3))[..., None] * np.eye(self._grades, self._grades + 1)
 
-        def count(edge: Ints, cell: Ints, weights: Floats | None = None) -> Floats:
-            return np.bincount(cell + edge * shape[2], weights, np.prod(shape)).reshape(shape).astype(np.float64)
-
-        obligors = (count(first[spell], cell) - count(beyond[spell], cell)).cumsum(axis=1)
-        # Only in the last of its years can a spell end. It goes to the state at the next edge, or to an exit.
-        ends = beyond[spell] < len(edges)
-        year, cell, outcome = beyond[spell[ends]] - 1, cell[ends], marks[place[ends] + 1]
-        left = self.state[outcome] == WITHDRAWN
-        moved = (cell + year * shape[2])[~left] * (shape[2] + 1) + self.state[outcome[~left]]
-        moves = np.bincount(moved, minlength=np.prod(shape) * (shape[2] + 1)).reshape(*shape, -1).astype(np.float64)
-        moves += (obligors - count(year, cell))[..., None] * np.eye(shape[2], shape[2] + 1)
-        unseen = (edges[year[left] + 1] - self.start[outcome[left]] + self.are_tapes) / np.diff(edges)[year[left]]
-        return (obligors - count(year[left], cell[left], unseen))[:, :-2], moves[:, :-2]
+        left = np.flatnonzero((following == 0) & self._is_graded[marks] & (beyond[marks] < len(edges)))
+        end = beyond[marks[left]]
+        unseen = (edges[end] - self.start[marks[left + 1]] + self.are_tapes) / (edges[end] - edges[end - 1])
+        unseen = sum_by(leaving[left], unseen, entries.size).reshape(shape)[:, 1:-1, 1:-1]
+        return obligors - unseen, moves[..., 1:] + stayed
 
     def generator(self, first: int, last: int) -> Floats:
         """Rating actions give the day of each move. Tapes only show that one has happened."""
@@ -184,19 +183,26 @@ class _Spells:
 
 def _one_a_day(obligor: Ints, day: Ints, state: Ints) -> tuple[Ints, Ints, Ints, int]:
     """Sorted, with the worst state of each obligor and day, and the number of other states that were dropped."""
-    earliest = day.min()
+    earliest = int(day.min())
     day_bits, state_bits = int(day.max() - earliest).bit_length(), int(state.max() - WITHDRAWN).bit_length()
     key = np.sort((obligor << day_bits | day - earliest) << state_bits | state - WITHDRAWN)
     different = int(run_starts(key).sum())
     key = key[np.roll(run_starts(key >> state_bits), -1)]
-    day, state = (key >> state_bits & (1 << day_bits) - 1) + earliest, (key & (1 << state_bits) - 1) + WITHDRAWN
-    return key >> day_bits + state_bits, day, state, different - len(key)
+    obligor, day, state = (
+        (key >> shift & (1 << bits) - 1).astype(np.int32) + lowest
+        for shift, bits, lowest in (
+            (day_bits + state_bits, 31, 0),
+            (state_bits, day_bits, earliest),
+            (0, state_bits, WITHDRAWN),
+        )
+    )
+    return obligor, day, state, different - len(key)
 
 
 def _places(dates: Ints, days: Ints) -> Ints:
     """For each of many days, the first of a few dates that is not before it."""
     earliest = days.min()
-    return np.searchsorted(dates, np.arange(earliest, days.max() + 1))[days - earliest]
+    return np.searchsorted(dates, np.arange(earliest, days.max() + 1)).astype(np.int32).take(days - earliest)
 
 
 def _years(first: int, last: int) -> Ints:
