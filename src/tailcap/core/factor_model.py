@@ -37,6 +37,8 @@ class FactorModel:
     position_key: Ints | None = None
     """By these, the books of two dates know the obligor and the position that they share. Default: their numbers.
     Events with one position key share their random LGD."""
+    shared_keys: Ints | None = None
+    """Where other parts of the bank hold some of the names; see `Register.shared_keys`."""
 
     @property
     def gaussian(self) -> bool:
@@ -69,7 +71,15 @@ class FactorModel:
         return replace(self, countries=countries, directions=countries.directions)
 
 
-_OF_POSITIONS = ("loading", "group", "guarantor_loading", "guarantor_group", "obligor_key", "position_key")
+_OF_POSITIONS = (
+    "loading",
+    "group",
+    "guarantor_loading",
+    "guarantor_group",
+    "obligor_key",
+    "position_key",
+    "shared_keys",
+)
 
 
 def with_guarantors(model: FactorModel, book: Book, correlation: Callable[[Floats], Floats] | None) -> FactorModel:

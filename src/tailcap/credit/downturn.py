@@ -72,7 +72,7 @@ def downturn_covariances(book: Book, factors: FactorModel, lgd_threshold: Floats
         basis[k + 1] = (grid * basis[k] - math.sqrt(k) * basis[k - 1]) / math.sqrt(k + 1)
 
     noise, order = np.sqrt(1 - factors.loading**2), senior_first(book.obligor, book.pd)
-    scatter = share((book.exposure * book.lgd_sd) ** 2, book.lgd * (1 - book.lgd))
+    scatter = share((book.exposure * book.lgd_sd) ** 2, book.lgd * (1 - book.lgd)) / book.count
 
     def given(scale: float, y: float) -> tuple[Floats, Floats]:
         pd = normal_cdfs((scale * threshold - factors.loading * y) / noise)
@@ -87,6 +87,6 @@ def downturn_covariances(book: Book, factors: FactorModel, lgd_threshold: Floats
         for y, node_mass, others in zip(grid, mass, field, strict=True):
             pd, lgd = given(scale, y)
             amount = book.exposure * lgd
-            own = own_covariances(book.obligor, pd, amount, order)
+            own = own_covariances(book.obligor, pd, amount, order) / book.count
             out += weight * node_mass * (amount * (pd * others[factors.group] + own) + pd * scatter * lgd * (1 - lgd))
     return out

@@ -1,20 +1,22 @@
 """The probability that an obligor and its guarantor both default, and what follows from it exactly."""
 
+import copy
 import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from tailcap.core.book import Book
 from tailcap.core.factor_model import FactorModel
 from tailcap.credit.one_factor import normal_density
-from tailcap.numerics.arrays import Floats, label_rows
+from tailcap.numerics.arrays import Bools, Floats, label_rows, share
 from tailcap.numerics.bivariate import bivariate_normal_cdf
 from tailcap.numerics.shock import latent_quantile, scale_quadrature
 from tailcap.numerics.trivariate import trivariate_normal_cdf
 
 _FAR = 40.0
+_STEEPEST = 0.975
 
 
 class DoubleDefault:
@@ -37,8 +39,8 @@ class DoubleDefault:
         downturn = [] if lgd_threshold is None else [lgd_threshold[rows]]
         self._kind, first = label_rows([*pd, *loading, *group, sharing, *downturn])
         self.group, self._factors, self._lgd = group, factors, book.lgd[rows]
-        self._loading, self._group = loading[:, first], group[:, first]
-        self._threshold = latent_quantile(pd[:, first].ravel(), factors.degrees_of_freedom).reshape(2, -1)
+        self._pd, self._loading, self._group = pd[:, first], loading[:, first], group[:, first]
+        self._threshold = latent_quantile(self._pd.ravel(), factors.degrees_of_freedom).reshape(2, -1)
         self._lgd_threshold = downturn[0][first] if downturn else None
         self._shared_noise = sharing[first] * np.sqrt(1 - self._loading**2).prod(axis=0)
         self._scales = scale_quadrature(factors.degrees_of_freedom, float(pd[pd > 0].min(initial=1)))
@@ -70,6 +72,17 @@ class DoubleDefault:
                 slopes = self._loading * np.array([_edge(a, b, c, ab, ac, bc), _edge(b, a, c, ab, bc, ac)])
                 slopes[0] += tie * _edge(c, a, b, ac, bc, ab)
                 yield scale, weight, slopes[:, self._kind]
+
+    def equivalent_loadings(self) -> tuple[Floats, Bools]:
+        """The loadings with which the factors move a single default as they do the double one, and whether the
+        guarantor's factor moves it more than the obligor's. The LGDs must be 1."""
+        gaussian = copy.copy(self)
+        gaussian._scales, gaussian._threshold = (np.ones(1), np.ones(1)), latent_quantile(self._pd, math.inf)
+        slopes = next(gaussian.sensitivities())[2]
+        gradient = (slopes[:, :, None] * self._factors.directions[self.group]).sum(axis=0)
+        density = normal_density(ndtri(gaussian.loss_rate()))
+        steepest = np.linalg.norm(gradient, axis=1) / _STEEPEST
+        return share(gradient, np.maximum(density, steepest)[:, None]), slopes[1] > slopes[0]
 
     def _normals(
         self, mean: Floats | None, root: Floats | None

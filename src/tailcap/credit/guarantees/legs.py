@@ -7,7 +7,6 @@ from functools import wraps
 from typing import Any, NamedTuple, ParamSpec, TypeVar, cast
 
 import numpy as np
-from scipy.special import ndtri
 
 from tailcap.core.book import Book
 from tailcap.core.dependence import Dependence
@@ -15,13 +14,11 @@ from tailcap.core.factor_model import FactorModel
 from tailcap.core.notes import warning
 from tailcap.core.result import Allocation, Result
 from tailcap.credit.guarantees.double_default import DoubleDefault
-from tailcap.credit.one_factor import normal_density
 from tailcap.numerics.arrays import Bools, Floats, Ints, label_rows, share, sum_by
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result", bound=Result)
 
-_STEEPEST = 0.975
 _APPROXIMATE = warning(
     "guarantees-approximated",
     "The analytic approximations and CreditRisk+ take each guaranteed amount as a loan of its own, with the exact "
@@ -71,26 +68,21 @@ def equivalent_loans(book: Book, factors: FactorModel) -> Legs:
 
     It has the sector and country of whichever of the two names moves it more.
     """
-    legs, unit = Legs.of(book), replace(book, lgd=np.ones(len(book)))
-    both = DoubleDefault(unit, replace(factors, degrees_of_freedom=np.inf))
-    slopes = next(both.sensitivities())[2]
-    gradient = (slopes[:, :, None] * factors.directions[both.group]).sum(axis=0)
-    density = normal_density(ndtri(both.loss_rate()))
-    vectors = share(gradient, np.maximum(density, np.linalg.norm(gradient, axis=1) / _STEEPEST)[:, None])
-
+    legs, both = Legs.of(book), DoubleDefault(replace(book, lgd=np.ones(len(book))), factors)
+    vectors, moved_by_guarantor = both.equivalent_loadings()
     own, covered = legs.book, legs.guaranteed
 
     def with_(values: Any, guaranteed: Any) -> Any:
         return np.r_[values[~covered], guaranteed]
 
-    pd = with_(own.pd, DoubleDefault(unit, factors).loss_rate().clip(0, 1))
+    pd = with_(own.pd, both.loss_rate().clip(0, 1))
     obligor = label_rows([own.obligor, np.where(covered, own.guarantor, -1), pd * covered])[0]
     changes = {"pd": pd, "obligor": obligor, "pd_sd": own.pd_sd * share(pd, own.pd)}
     if book.loadings:
         changes["loadings"] = {name: with_(x, vectors[:, k]) for k, (name, x) in enumerate(own.loadings.items())}
     else:
         changes["asset_correlation"] = with_(factors.loading[legs.position] ** 2, (vectors**2).sum(axis=1))
-        moved = with_(covered, slopes[1] > slopes[0])
+        moved = with_(covered, moved_by_guarantor)
         changes["sector"] = np.where(moved, own.guarantor_sector, own.sector)
         if factors.countries:
             group = with_(factors.group[legs.position], np.where(moved[covered], both.group[1], both.group[0]))

@@ -27,16 +27,16 @@ _ALIKE_COST, _NEAR_COST, _FAR_COST = 0.02, 0.1, 0.2  # of sweeping one obligor, 
 _SLOPE_COST = 0.01
 
 
-def arrange(driver: Ints, features: Floats, dense: Bools, connection: Ints) -> tuple[Ints, Ints, Bools]:
+def arrange(driver: Ints, features: Floats, kind: Ints, connection: Ints) -> tuple[Ints, Ints, Bools]:
     """The order of the obligors, where each bucket starts in it (the end included), and which buckets are swept.
 
     `features` has one row for each obligor: the probit of its PD in a typical scenario, then its slopes on the
-    factors. The `dense` obligors come last, and among them the connected ones, each group in a bucket of its own.
-    No other bucket mixes drivers.
+    factors. Obligors of a `kind` above 0 are neither walked nor swept, and come last, kind after kind. Among them each
+    `connection` has a bucket of its own. No other bucket mixes drivers.
     """
-    sparse, rest = np.flatnonzero(~dense), np.flatnonzero(dense)
+    sparse, rest = np.flatnonzero(kind == 0), np.flatnonzero(kind)
     sparse = sparse[np.argsort(driver[sparse].astype(np.int16), kind="stable")]
-    ends, swept = np.zeros(len(dense) + 1, np.int64), np.zeros(len(dense), np.bool_)
+    ends, swept = np.zeros(len(kind) + 1, np.int64), np.zeros(len(kind), np.bool_)
     runs = np.flatnonzero(np.append(run_starts(driver[sparse]), True))
     ends[runs[:-1]] = runs[1:]
     if np.diff(runs).max(initial=0) <= _FEW:
@@ -44,10 +44,11 @@ def arrange(driver: Ints, features: Floats, dense: Bools, connection: Ints) -> t
     else:
         _split(features[sparse], sparse, ends, swept)
     alone = connection[rest] < 0
-    order = np.lexsort((driver[rest], connection[rest]))
+    order = np.lexsort((driver[rest], connection[rest], kind[rest]))
     rest, alone = rest[order], alone[order]
-    opens = run_starts(connection[rest], driver[rest] * alone) | (alone & (np.arange(len(rest)) % _DENSE_BUCKET == 0))
-    starts = np.concatenate([np.flatnonzero(ends), len(sparse) + np.flatnonzero(opens), [len(dense)]])
+    opens = run_starts(kind[rest], connection[rest], driver[rest] * alone)
+    opens |= alone & (np.arange(len(rest)) % _DENSE_BUCKET == 0)
+    starts = np.concatenate([np.flatnonzero(ends), len(sparse) + np.flatnonzero(opens), [len(kind)]])
     return np.concatenate([sparse, rest]), starts, swept[starts[:-1]]
 
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tailcap.credit.simulation.buckets import NEAR
-from tailcap.credit.simulation.pool import Pool
+from tailcap.credit.simulation.layout import Ladders
 from tailcap.numerics.arrays import Floats, Index, Singles
 from tailcap.numerics.elementary import normal_cdf, normal_pdf, single_normal_cdf, single_normal_root
 from tailcap.numerics.jit import inlined, on_demand
@@ -36,15 +36,17 @@ class Curve(NamedTuple):
 
 
 @inlined
-def curve_of(pool: Pool, bucket: int, drivers: Singles, sizes: Floats, unit: int, rows: Singles, count: int) -> Curve:
+def curve_of(
+    ladders: Ladders, bucket: int, drivers: Singles, sizes: Floats, unit: int, rows: Singles, count: int
+) -> Curve:
     """For the first `count` scenarios. No entry in a row of `drivers` is larger than its entry in `sizes`."""
-    buckets, largest = pool.buckets, (np.inf, np.inf)
+    buckets, largest = ladders.buckets, (np.inf, np.inf)
     middle = buckets.intercept[bucket, 0] / 2 + buckets.intercept[bucket, 1] / 2, buckets.slope[bucket, 0]
     row, many = 1 + buckets.driver[bucket], buckets.start[bucket + 1] - buckets.start[bucket] >= _WORTH_EXPANDING
     if many and buckets.slope.shape[1] == 1 and not buckets.exact[bucket]:
         _expand(middle[0], middle[1], drivers[0], drivers[row], np.float32(unit), rows, count)
         largest = sizes[0], sizes[row]
-    return Curve(drivers, row, pool.obligors.slope, np.float32(unit), rows, middle, largest)
+    return Curve(drivers, row, ladders.obligors.slope, np.float32(unit), rows, middle, largest)
 
 
 @on_demand

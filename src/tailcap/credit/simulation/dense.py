@@ -1,43 +1,55 @@
 """Finding the defaults by drawing every latent variable.
 
-This is for connected clients, who are not independent given the factors, and for obligors whose first tranche is so
-likely that jumping from default to default would gain nothing.
+This is for connected clients, who are not independent given the factors, for guarantors and names that other parts
+hold, and for obligors whose first step is so likely that jumping from default to default would gain nothing. Each
+bucket has random numbers of its own, so it can be drawn again by itself.
 """
 
 import math
 
 import numpy as np
 
-from tailcap.credit.simulation.pool import Pool
+from tailcap.core.obligors import PRIVATE
+from tailcap.credit.simulation.layout import Ladders
 from tailcap.credit.simulation.workspace import Chunk, Workspace
-from tailcap.numerics.arrays import Floats, Index
+from tailcap.numerics.arrays import Bools, Floats, Index
 from tailcap.numerics.elementary import normal_cdf, normal_quantile
 from tailcap.numerics.jit import inlined, kernel, on_demand
 from tailcap.numerics.jit.borrowing import borrowed
-from tailcap.numerics.streams import fill_normal, fill_uniform
+from tailcap.numerics.streams import LANES, fill_keyed_normal, fill_normal, fill_uniform, word_at
 
 
 @on_demand
-def dense_defaults(pool: Pool, bucket: int, chunk: Chunk, work: Workspace, fixed: Floats, totals: Floats) -> int:
-    """List the scenario and the deepest tranche of each default, and return their number.
+def dense_defaults(
+    ladders: Ladders, bucket: int, chunk: Chunk, work: Workspace, fixed: Floats, totals: Floats, wanted: Bools
+) -> int:
+    """List the scenario and the deepest step of each default, and return their number.
 
-    Unless `totals` has no rows, each row of `fixed` is added to its total instead, which takes no branch.
+    Unless `wanted` is empty, it picks the obligors that are listed. Each row of `fixed` is added to its row of
+    `totals`, if there is one, which takes no branch.
     """
     chunk, fixed, totals = borrowed((chunk, fixed, totals))
-    first_tranche, intercept = pool.obligors.first_tranche, pool.tranches.intercept
-    start, stop, sharing = pool.buckets.start[bucket], pool.buckets.start[bucket + 1], pool.buckets.sharing[bucket]
-    common, latent, pinned, inverse_scale = work.scratch[0], work.scratch[1], work.scratch[2], work.bound
+    first_step, intercept = ladders.obligors.first_step, ladders.steps.intercept
+    start, stop, sharing = (
+        ladders.buckets.start[bucket],
+        ladders.buckets.start[bucket + 1],
+        ladders.buckets.sharing[bucket],
+    )
+    common, latent, pinned, inverse_scale = work.common, work.scratch[1], work.scratch[2], work.bound
     size, depth, scenario, owner = len(chunk.scale), work.stepped, work.scenario, work.owner
     for s in range(size):
         inverse_scale[s] = 1.0 / chunk.scale[s]
+    for k in range(len(work.bucket_state)):
+        work.bucket_state[k] = word_at(chunk.dense_seed, bucket * len(work.bucket_state) + k)
+    keys = ladders.obligors.keys
     if sharing > 0:
-        fill_normal(work.state, common)
-    forcing = len(chunk.forcing) > 0 and _pin(pool, bucket, chunk, common, pinned, work)
+        _fill_noise(keys[start, 1] if len(keys) else PRIVATE, chunk, work, common)
+    forcing = len(chunk.forcing) > 0 and _pin(ladders, bucket, chunk, common, pinned, work)
 
     count = np.uint64(0)
     for i in range(start, stop):
-        first, last = np.int64(first_tranche[i]), np.int64(first_tranche[i + 1])
-        fill_normal(work.state, latent)
+        first, last = np.int64(first_step[i]), np.int64(first_step[i + 1])
+        _fill_noise(keys[i, 0] if len(keys) else PRIVATE, chunk, work, latent)
         if sharing > 0:
             shared, own = math.sqrt(sharing), math.sqrt(1 - sharing)
             for s in range(size):
@@ -45,15 +57,15 @@ def dense_defaults(pool: Pool, bucket: int, chunk: Chunk, work: Workspace, fixed
         for s in range(size * forcing):
             if first <= chunk.forced[s] < last:
                 latent[s] = pinned[s]
-        add_systematic(pool, i, 1.0, chunk.drivers, latent, size)
+        add_systematic(ladders, i, 1.0, chunk.drivers, latent, size)
         for s in range(size):
             latent[s] *= inverse_scale[s]
         for s in range(size * forcing):
             if first <= chunk.forced[s] < last:  # rounding must not undo a forced default
                 latent[s] = min(latent[s], np.nextafter(intercept[chunk.forced[s]], -np.inf))
-        if len(totals):
-            for row in range(len(totals)):
-                _add_deepest(fixed[row, first:last], intercept[first:last], latent[:size], work.loss, totals[row])
+        for row in range(len(totals)):
+            _add_deepest(fixed[row, first:last], intercept[first:last], latent[:size], work.loss, totals[row])
+        if len(wanted) and not wanted[i]:
             continue
         for s in range(size):
             depth[s] = 0
@@ -66,6 +78,15 @@ def dense_defaults(pool: Pool, bucket: int, chunk: Chunk, work: Workspace, fixed
             scenario[count], owner[count] = s, first - 1 + reached
             count += np.uint64(reached > 0)
     return len(scenario[:count])
+
+
+@kernel
+def _fill_noise(key: Index, chunk: Chunk, work: Workspace, out: Floats) -> None:
+    size = len(chunk.scale)
+    if key == PRIVATE:
+        fill_normal(work.bucket_state, out[: (size + LANES - 1) // LANES * LANES])
+    else:
+        fill_keyed_normal(chunk.shared_seed, key, chunk.first, out[:size])
 
 
 @kernel
@@ -90,30 +111,30 @@ def _add_deepest(values: Floats, thresholds: Floats, latent: Floats, scratch: Fl
 
 
 @inlined
-def add_systematic(pool: Pool, obligor: Index, sign: float, drivers: Floats, out: Floats, count: int) -> None:
+def add_systematic(ladders: Ladders, obligor: Index, sign: float, drivers: Floats, out: Floats, count: int) -> None:
     """`out += sign × slope · drivers` in the first scenarios."""
-    slope = pool.obligors.slope
+    slope = ladders.obligors.slope
     for k in range(slope.shape[1]):
-        weight, driver = sign * slope[obligor, k], drivers[pool.obligors.driver[obligor] + k]
+        weight, driver = sign * slope[obligor, k], drivers[ladders.obligors.driver[obligor] + k]
         for s in range(count):
             out[s] += weight * driver[s]
 
 
 @on_demand
-def _pin(pool: Pool, bucket: int, chunk: Chunk, common: Floats, pinned: Floats, work: Workspace) -> bool:
+def _pin(ladders: Ladders, bucket: int, chunk: Chunk, common: Floats, pinned: Floats, work: Workspace) -> bool:
     """Draw the own noise of each forced obligor given its default, and the group's common noise given that."""
-    obligors, sharing = pool.obligors, pool.buckets.sharing[bucket]
+    obligors, sharing = ladders.obligors, ladders.buckets.sharing[bucket]
     low, high = (
-        obligors.first_tranche[pool.buckets.start[bucket]],
-        obligors.first_tranche[pool.buckets.start[bucket + 1]],
+        obligors.first_step[ladders.buckets.start[bucket]],
+        obligors.first_step[ladders.buckets.start[bucket + 1]],
     )
     found = False
-    for s, tranche in enumerate(chunk.forced):
-        if low <= tranche < high:
+    for s, step in enumerate(chunk.forced):
+        if low <= step < high:
             if not found:
-                fill_uniform(work.state, pinned, len(pinned))
-            found, i = True, pool.tranches.obligor[tranche]
-            limit = pool.tranches.intercept[tranche] * chunk.scale[s]
+                fill_uniform(work.bucket_state, pinned, len(pinned))
+            found, i = True, ladders.steps.obligor[step]
+            limit = ladders.steps.intercept[step] * chunk.scale[s]
             for k in range(obligors.slope.shape[1]):
                 limit -= obligors.slope[i, k] * chunk.drivers[obligors.driver[i] + k, s]
             pinned[s] = min(normal_quantile(pinned[s] * normal_cdf(limit)), limit)

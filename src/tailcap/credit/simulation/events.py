@@ -10,10 +10,11 @@ from scipy.special import ndtr
 from tailcap.core.book import Book
 from tailcap.core.factor_model import FactorModel
 from tailcap.core.montecarlo.allocation import Shares
+from tailcap.core.notes import Note
 from tailcap.core.result import Allocation
 from tailcap.credit.downturn import lgd_thresholds
 from tailcap.credit.guarantees.double_default import DoubleDefault, expected_losses
-from tailcap.credit.simulation.moments import covariances
+from tailcap.credit.simulation.moments import Covariances, covariances
 from tailcap.numerics.arrays import Bools, Floats, Ints, inner, share, sum_by
 from tailcap.numerics.bivariate import bivariate_normal_cdf
 from tailcap.numerics.shock import latent_quantile, scale_quadrature
@@ -69,9 +70,20 @@ class Events:
         return lgd_thresholds(self.book, self.factors) if self.factors.lgd_correlation else None
 
     @cached_property
+    def _covariances(self) -> Covariances:
+        if self.is_certain:
+            return Covariances(np.zeros(len(self.book)))
+        return covariances(self.book, self.factors, self.lgd_threshold)
+
+    @property
     def covariances(self) -> Floats | None:
         """Of each event's loss with the whole, where they are in reach."""
-        return np.zeros(len(self.book)) if self.is_certain else covariances(self.book, self.factors, self.lgd_threshold)
+        return self._covariances.values
+
+    @property
+    def std_notes(self) -> tuple[Note, ...]:
+        """Where the standard deviation is missing, or not quite exact."""
+        return self._covariances.notes
 
     @property
     def std(self) -> float | None:

@@ -1,4 +1,4 @@
-"""Several versions of a loan book as one, so that an obligor has the same luck in all of them."""
+"""Several versions of a loan book as one, so that an obligor has the same own noise in all of them."""
 
 from collections.abc import Sequence
 from dataclasses import fields, replace
@@ -8,6 +8,7 @@ import numpy as np
 
 from tailcap.core.book import Book
 from tailcap.core.factor_model import FactorModel
+from tailcap.core.obligors import PRIVATE
 from tailcap.credit.simulation.events import Events
 from tailcap.numerics.arrays import Floats, Ints, label_rows, share, sum_by
 
@@ -36,6 +37,13 @@ def union(versions: Sequence[Events]) -> tuple[Events, Floats]:
     names = [book.obligor, loading.round(_SAME), group, *ties, book.count]
     guarantees: list[Any] = []
     factors = replace(versions[0].factors, loading=loading, group=group, obligor_key=None, position_key=position)
+    if any(each.factors.shared_keys is not None for each in versions):
+        keys = [
+            np.full((len(e.book), 3), PRIVATE) if e.factors.shared_keys is None else e.factors.shared_keys
+            for e in versions
+        ]
+        factors = replace(factors, shared_keys=np.vstack(keys))
+        names += list(np.vstack(keys).T[:2])
     if book.has_guarantees:
         book, factors = _with_guarantors(versions, book, factors, names)
         guarantees = [book.guarantor, book.guaranteed, np.nan_to_num(book.guarantor_pd)]

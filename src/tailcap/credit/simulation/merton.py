@@ -1,60 +1,66 @@
-"""The multi-factor Merton model of single names."""
+"""The multi-factor Merton model."""
 
 import math
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtr
 
 from tailcap.core.montecarlo.part import Aim, Outcome, Part, Replay, Scenarios, Split
 from tailcap.core.montecarlo.tail import Tail
 from tailcap.credit.simulation import kernels
 from tailcap.credit.simulation.contributions import Attribution
 from tailcap.credit.simulation.events import Events
-from tailcap.credit.simulation.forcing import factors_given_default
+from tailcap.credit.simulation.forcing import Triggers, factors_given_default
+from tailcap.credit.simulation.layout import Outputs, lay_out
+from tailcap.credit.simulation.legs import Legs
 from tailcap.credit.simulation.outlook import Outlook
-from tailcap.credit.simulation.pool import Outputs, lay_out
+from tailcap.credit.simulation.small_lgds import scatter_of_sums
 from tailcap.credit.simulation.weighted import weighted_losses
-from tailcap.credit.simulation.workspace import block_of, workspace
+from tailcap.credit.simulation.workspace import Block, block_of, workspace
 from tailcap.numerics import shock
-from tailcap.numerics.arrays import Bools, Floats, Ints, inner, run_starts, sum_by
+from tailcap.numerics.arrays import Bools, Floats, inner, run_starts, share
 from tailcap.numerics.jit.packing import packed
-from tailcap.numerics.linear import product
 
-_MOST_SPLIT = 500  # of more obligors, some default anyway
 _STEP = 1e-3
 
 
 class Merton(Part):
-    """The rare events are the defaults of single tranches.
+    """The rare events are single steps: of an obligor, of a guarantor, or of one loan of a pool.
 
-    `layers` says how much of each position's loss counts in each output; shape (outputs, positions).
+    `layers` says how much of each event's loss counts in each output; shape (outputs, events).
     """
 
     def __init__(self, events: Events, aim: Aim, layers: Floats | None = None) -> None:
         self.book, self.factors = book, factors = events.book, events.factors
-        self.layout = layout = lay_out(book, factors, events.lgd_threshold, *aim)
-        self._outputs = packed(layout.outputs(book, layers))
-        self.outputs, self.dimension = len(self._outputs.fixed), factors.directions.shape[1] + (not factors.gaussian)
-        self.expected_losses = book.expected_losses
-        self.expected_loss = book.expected_loss if layers is None else inner(layers[0], self.expected_losses)
+        self.expected_losses = events.expected_losses
+        self.expected_loss = inner(self.expected_losses, np.ones(1) if layers is None else layers[0])
+        self.outputs = 1 if layers is None else len(layers)
+        self.dimension = factors.directions.shape[1] + (not factors.gaussian)
+
+        self._legs = legs = Legs.of(events)
+        self._layers = None if layers is None else legs.of_events(layers)
+        self.layout = layout = lay_out(legs, aim, self._layers)
         self.smallest_loss, self.largest_loss = (float(end.sum()) for end in layout.extremes)
+        self._gains = book.has_shorts or (layers is not None and bool(layers.min() < 0))
+        self._outputs = packed(layout.outputs(self._layers))
+        self._totals = len(self._outputs.fixed)
         self.has_rare_events = bool(layout.forcing.any())
         if self.has_rare_events and aim.importance_sampling:
-            self._outputs = self._with_ratio(layout.pool.tranches.event_ratio)
+            self._outputs = self._counting(layout.ladders.steps.event_ratio)
         self._cumulative_forcing = np.cumsum(layout.forcing)
-        self._head = layout.position[run_starts(layout.tranche)]
+        self._head = layout.leg[run_starts(layout.step)]
+
+        buckets = layout.ladders.buckets
         defaults = float(np.minimum(layout.pd * (8 if aim.importance_sampling else 1), 1).sum())
-        defaults *= 5 if len(layout.pool.random_lgd) else 1
-        work = 50 + 4 * len(layout.pool.buckets.driver) + defaults  # for one scenario, in nanoseconds or so
+        defaults *= 5 if len(layout.ladders.random_lgd) else 1
+        work = 50 + 4 * len(buckets.driver) + 30 * np.count_nonzero(buckets.loans > 1) + defaults  # nanoseconds or so
         steps = 2e6 if aim.importance_sampling else 8e6
         self.block_size = int(np.clip(2 ** round(math.log2(steps / work)), 512, 16384))
-        self._counted = book.default_loss if layers is None else book.default_loss * layers.mean(axis=0)
 
     @cached_property
     def _outlook(self) -> Outlook:
         """A run that borrows its aim needs none."""
-        return Outlook(self.layout, sum_by(self.layout.tranche, self._counted[self.layout.position]))
+        return Outlook(self.layout, 1.0 if self._layers is None else self._layers.mean(axis=0))
 
     def scale(self, factors: Floats) -> Floats:
         """The global shock's scale in each scenario."""
@@ -62,64 +68,67 @@ class Merton(Part):
             return np.ones(factors.shape[1])
         return shock.scale_at(factors[self.factors.directions.shape[1]], self.factors.degrees_of_freedom)
 
-    def outcome(self, scenarios: Scenarios, generator: np.random.Generator) -> Outcome:
-        factors, forced = scenarios
-        return self._simulate(self._outputs, factors, self.scale(factors), forced, generator)
+    def _block(self, scenarios: Scenarios, generator: np.random.Generator) -> Block:
+        return block_of(self.layout.ladders, scenarios, self.scale(scenarios.factors), generator)
 
-    def _with_ratio(self, ratio: Floats) -> Outputs:
-        """The event ratio is added up like one more output."""
-        return packed(self._outputs._replace(fixed=np.vstack([self._outputs.fixed[: self.outputs], ratio])))
+    def outcome(self, scenarios: Scenarios, generator: np.random.Generator) -> Outcome:
+        losses, ratio = self._simulate(self._outputs, scenarios, generator)
+        return Outcome(losses, *ratio)
+
+    def _counting(self, rows: Floats) -> Outputs:
+        """These rows, such as the event ratio, are added up over the deepest steps like further outputs."""
+        return packed(self._outputs._replace(fixed=np.vstack([self._outputs.fixed[: self._totals], rows])))
 
     def _simulate(
-        self, outputs: Outputs, factors: Floats, scale: Floats, forced: Ints, generator: np.random.Generator
-    ) -> Outcome:
-        pool, totals = self.layout.packed, np.empty((len(outputs.fixed), len(scale)))
-        block, work = packed(block_of(pool, factors, scale, forced)), workspace(generator, pool, len(totals))
-        kernels.simulate(pool, outputs, block, work, totals)
-        return Outcome(totals[: self.outputs], *totals[self.outputs :])
+        self, outputs: Outputs, scenarios: Scenarios, generator: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        """The losses, and what else the `outputs` count."""
+        ladders, totals = self.layout.packed, np.empty((len(outputs.fixed), len(scenarios.forced)))
+        block, work = packed(self._block(scenarios, generator)), workspace(generator, ladders, len(totals))
+        kernels.simulate(ladders, outputs, block, work, totals)
+        losses, covariances = totals[: self.outputs], totals[self.outputs : self._totals]
+        if len(covariances):
+            losses += scatter_of_sums(covariances, self.outputs, generator)
+            losses = losses if self._gains else np.maximum(losses, 0)
+        return losses, totals[self._totals :]
+
+    @cached_property
+    def _triggers(self) -> tuple[Triggers, Outputs]:
+        triggers = Triggers(self.layout)
+        return triggers, self._counting(triggers.counts)
 
     def split(self, factors: Floats, generator: np.random.Generator) -> Split:
-        """With Σp the sum of the PDs, pick one obligor by its PD and make it default.
-
-        An outcome with n defaults then comes n / Σp times too often.
-        """
-        pool, scale, size = self.layout.pool, self.scale(factors), factors.shape[1]
-        forced, total = np.full(size, -1), np.ones(size)
-        if len(pool.obligors.intercept) <= _MOST_SPLIT:
-            drivers = product(pool.driver_directions, factors) + np.outer(pool.driver_origin, scale)
-            probit = np.outer(pool.obligors.intercept, scale)
-            for k, slope in enumerate(pool.obligors.slope.T):
-                probit -= slope[:, None] * drivers[pool.obligors.driver + k]
-            cumulative = np.cumsum(ndtr(probit), axis=0)
-            total = cumulative[-1]
-            picked = (cumulative < generator.random(size) * total).sum(axis=0)
-            forced = np.where(total < 1, pool.obligors.first_tranche[picked].astype(np.int64), -1)
-        ones = np.ones(len(self.layout.pd))  # as event ratios, they count the obligors in default
-        losses, defaults = self._simulate(self._with_ratio(ones), factors, scale, forced, generator)
-        return Split(np.zeros_like(losses), losses, np.where(forced < 0, 1, total / np.maximum(defaults, 1)))
+        triggers, outputs = self._triggers
+        pick = triggers.pick(factors, self.scale(factors), generator)
+        losses, counts = self._simulate(outputs, Scenarios(factors, pick.forced), generator)
+        return Split(np.zeros_like(losses), losses, pick.probability(counts))
 
     def weighted_losses(
         self, scenarios: Scenarios, generator: np.random.Generator, counted: Bools, weights: Floats
     ) -> Floats:
-        scale = self.scale(scenarios.factors)
-        return weighted_losses(self.book, self.layout, scenarios, scale, generator, counted, weights)
+        legs, block = self._legs, self._block(scenarios, generator)
+        counted = counted if legs.event is None else counted[legs.event]
+        return legs.by_event(weighted_losses(self.layout, block, generator, counted, weights))
 
     @cached_property
     def _attribution(self) -> Attribution:
-        return Attribution(self.book, self.factors, self.layout)
+        return Attribution(self.layout)
 
     @property
     def tally_size(self) -> int:
         return self._attribution.tally_size
 
     def tally(self, replay: Replay) -> Floats:
-        return self._attribution.tally(replay, self.scale(replay.scenarios.factors))
+        return self._attribution.tally(replay, self._block(replay.scenarios, replay.generator))
 
     def shares(self, tally: Floats, mass: Floats, tail: Tail) -> Floats:
         return self._attribution.shares(tally, mass, tail)
 
     def room_to_adjust(self, shares: Floats) -> Floats:
-        return self._attribution.room_to_adjust(shares)
+        """By how uncertain the loss is in the tail: a certain loss stays as it is, and none passes 0 or its whole."""
+        book = self.book
+        fixed = share(book.lgd**2, book.lgd**2 + book.lgd_sd**2)
+        return np.abs(shares) * (1 - np.minimum(share(shares, book.default_loss), 1) * fixed)
 
     def mean(self, factors: Floats) -> Floats:
         return self._outlook.certain + self._outlook.at(factors, self.scale(factors), 0.0)
@@ -137,18 +146,14 @@ class Merton(Part):
 
     def candidate_directions(self) -> Floats:
         """Each driver going down or up, and the shock."""
-        directions = self.layout.pool.driver_directions
+        directions = self.layout.ladders.driver_directions
         candidates = np.zeros((2 * len(directions), self.dimension))
         candidates[:, : directions.shape[1]] = np.vstack([-directions, directions])
         return candidates if self.factors.gaussian else np.vstack([candidates, -np.eye(self.dimension)[-1]])
 
     def force_events(self, uniforms: Floats, generator: np.random.Generator) -> Scenarios:
-        cumulative, model = self._cumulative_forcing, self.factors
-        tranche = np.searchsorted(cumulative, np.clip(uniforms, 1e-300, 1) * cumulative[-1])
-        position = self._head[tranche]
-        pd, loading, direction = (
-            self.book.pd[position],
-            model.loading[position],
-            model.directions[model.group[position]],
-        )
-        return Scenarios(factors_given_default(pd, loading, direction.T, model.degrees_of_freedom, generator), tranche)
+        cumulative, model = self._cumulative_forcing, self._legs.factors
+        step = np.searchsorted(cumulative, np.clip(uniforms, 1e-300, 1) * cumulative[-1])
+        leg = self._head[step]
+        pd, loading, direction = self.layout.pd[step], model.loading[leg], model.directions[model.group[leg]]
+        return Scenarios(factors_given_default(pd, loading, direction.T, model.degrees_of_freedom, generator), step)

@@ -17,7 +17,6 @@ from tailcap.core.result import DEFAULT_LEVELS, Measure, Progress, Request, Resu
 from tailcap.credit.honoured import HONOURED
 from tailcap.credit.simulation.events import Events
 from tailcap.credit.simulation.loans import Loans
-from tailcap.credit.simulation.moments import NO_STD
 from tailcap.credit.simulation.reverse import SimulationDetails, reverse_stress
 from tailcap.credit.years.steps import default_events
 from tailcap.credit.years.timeline import Timeline
@@ -60,7 +59,7 @@ def _simulated(
     events: Events, request: Request, options: SimulationSettings, progress: Progress | None
 ) -> tuple[Result, Run | None]:
     """In default mode, the contributions come with the reverse stress."""
-    std, notes = events.std, (*events.factors.notes, *([NO_STD] if events.covariances is None else []))
+    std, notes = events.std, (*events.factors.notes, *events.std_notes)
     std_parts = None if events.covariances is None else share(events.covariances, std or 0.0)
     if events.is_certain:
         allocation = events.allocation(None, std_parts) if options.contributions else None

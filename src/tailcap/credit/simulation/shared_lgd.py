@@ -13,22 +13,19 @@ class SharedLgds(NamedTuple):
     """Of some events. Each takes the LGD of its `leader`: the one of its position with the highest PD."""
 
     leader: Ints
-    previous: Ints
-    """The event of its position with the next higher PD, or −1."""
     before: Floats
     """The exposure of those with higher PDs, which are lost whenever it is."""
 
     @classmethod
     def of(cls, book: Book, factors: FactorModel, events: Ints) -> "SharedLgds":
-        leader, previous, before = np.arange(len(events)), np.full(len(events), -1), np.zeros(len(events))
+        leader, before = np.arange(len(events)), np.zeros(len(events))
         if factors.position_key is not None and len(events):
             position = label_rows(x[events] for x in (factors.position_key, book.obligor, book.lgd, book.lgd_sd))[0]
             order = np.lexsort((-book.pd[events], position))
             opens, exposure = run_starts(position[order]), book.exposure[events[order]]
             leader[order] = order[opens][np.cumsum(opens) - 1]
-            previous[order] = np.where(opens, -1, np.roll(order, 1))
             before[order] = running_sums(position[order], exposure) - exposure
-        return cls(leader, previous, before)
+        return cls(leader, before)
 
 
 def shared_variances(book: Book, factors: FactorModel) -> Floats:

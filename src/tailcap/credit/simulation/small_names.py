@@ -13,8 +13,8 @@ over the tail's `grain`, which is the unit of loss here, and which falls to 0 as
 import numpy as np
 
 from tailcap.credit.simulation.curves import SCRATCH, Curve, curve_of, fill_normal_cdf, fill_pds
-from tailcap.credit.simulation.pool import BEFORE, CONCENTRATION, EXPOSURE, MEAN, PROBIT, Pool
-from tailcap.credit.simulation.tail_terms import Task, members, within_reach
+from tailcap.credit.simulation.layout import BEFORE, CENTRE, CONCENTRATION, EXPOSURE, GUARANTEE, MEAN, PROBIT, Ladders
+from tailcap.credit.simulation.tail_terms import Task, clear_protected, members, within_reach
 from tailcap.credit.simulation.workspace import Workspace
 from tailcap.numerics.arrays import Bools, Floats, Index, Singles
 from tailcap.numerics.jit import kernel, on_demand, summing_kernel
@@ -26,44 +26,48 @@ _ZERO, _ONE = np.float32(0), np.float32(1)
 _Moments = tuple[np.float32, np.float32, np.float32, np.float32]
 
 
-def scratch_rows(pool: Pool) -> int:
-    """Enough for each tranche and each random LGD of any obligor."""
-    first, tranches = pool.obligors.first_tranche, pool.tranches
-    return _OWN + 1 + int(np.diff(first).max()) + int((tranches.last_random - tranches.first_random).max())
+def scratch_rows(ladders: Ladders) -> int:
+    """Enough for each step and each random LGD of any obligor."""
+    first, steps = ladders.obligors.first_step, ladders.steps
+    return _OWN + 1 + int(np.diff(first).max()) + int((steps.last_random - steps.first_random).max())
 
 
 @on_demand
-def add_small_names(pool: Pool, large: Bools, largest: Floats, task: Task, work: Workspace, rows: Singles) -> None:
+def add_small_names(
+    ladders: Ladders, large: Bools, largest: Floats, task: Task, work: Workspace, rows: Singles
+) -> None:
     """This overwrites `work.drivers`."""
     task, rows = borrowed((task, rows))
-    tranches, first_tranche, sums, grain = pool.tranches, pool.obligors.first_tranche, task.sums, task.tail.grain
+    steps, first_step, sums, grain = ladders.steps, ladders.obligors.first_step, task.sums, task.tail.grain
     count = within_reach(task, grain)
     _prepare(task, work.drivers, rows, count)
     moments = (_ZERO, _ZERO, _ZERO, _ZERO), (_ZERO, _ZERO, _ZERO, _ZERO)
-    for bucket in range(len(pool.buckets.driver)):
-        curve, known = curve_of(pool, bucket, work.drivers, largest, 1, work.singles, count), False
-        for i in range(pool.buckets.start[bucket], pool.buckets.start[bucket + 1]):
+    for bucket in range(len(ladders.buckets.driver)):
+        curve, known = curve_of(ladders, bucket, work.drivers, largest, 1, work.singles, count), False
+        for i in range(ladders.buckets.start[bucket], ladders.buckets.start[bucket + 1]):
             if large[i]:
                 continue
-            t = np.int64(first_tranche[i])
-            moving = (tranches.last_random[t] - tranches.first_random[t]) * (len(pool.obligors.lgd_slope) > 0)
-            if first_tranche[i + 1] > t + 1 or moving > 1:
-                _add_ladder(pool, i, curve, task, rows, count)
+            t = np.int64(first_step[i])
+            moving = 0
+            for k in range(steps.first_random[t], steps.last_random[t]):
+                moving += _moves(ladders, k) + (ladders.random_lgd[k, GUARANTEE] >= 0)
+            if first_step[i + 1] > t + 1 or moving > 1:
+                _add_ladder(ladders, i, curve, task, rows, count)
                 known = False
             elif moving:
-                _add_downturn(pool, i, curve, task, rows, count)
+                _add_downturn(ladders, i, curve, task, rows, count)
                 known = False
             else:
                 if not known:
-                    fill_pds(curve, tranches.intercept[t], i, rows, _OWN, count)
-                    moments, known = _moments(rows, count), pool.buckets.exact[bucket]
+                    fill_pds(curve, steps.intercept[t], i, rows, _OWN, count)
+                    moments, known = _moments(rows, count), ladders.buckets.exact[bucket]
                 x = task.amounts.mean[t] / grain
                 for measure in range(2):
                     level, slope, bend, spread = moments[measure]
                     sums.reached[t, measure] += level + x * (slope + x * bend)
-                    for k in range(tranches.first_random[t], tranches.last_random[t]):
-                        mean = pool.random_lgd[k, MEAN]
-                        sums.deviation[k, measure] += _scatter(pool, k) * mean * (1 - mean) * spread / grain
+                    for k in range(steps.first_random[t], steps.last_random[t]):
+                        mean = ladders.random_lgd[k, MEAN]
+                        sums.deviation[k, measure] += _scatter(ladders, k) * mean * (1 - mean) * spread / grain
 
 
 @kernel
@@ -84,10 +88,18 @@ def _prepare(task: Task, drivers: Singles, rows: Singles, count: int) -> None:
 
 
 @kernel
-def _scatter(pool: Pool, row: Index) -> float:
+def _moves(ladders: Ladders, row: Index) -> bool:
+    """Whether the mean loss on a row of `random_lgd` differs between scenarios."""
+    return len(ladders.obligors.lgd_slope) > 0 or bool(ladders.random_lgd[row, GUARANTEE] >= 0)
+
+
+@kernel
+def _scatter(ladders: Ladders, row: Index) -> float:
     """The variance of a position's loss over m (1 − m), where its LGD has the mean m."""
-    exposure, concentration = pool.random_lgd[row, EXPOSURE], pool.random_lgd[row, CONCENTRATION]
-    return exposure * (exposure + 2 * pool.random_lgd[row, BEFORE]) / (concentration + 1) if concentration > 0 else 0.0
+    exposure, concentration = ladders.random_lgd[row, EXPOSURE], ladders.random_lgd[row, CONCENTRATION]
+    return (
+        exposure * (exposure + 2 * ladders.random_lgd[row, BEFORE]) / (concentration + 1) if concentration > 0 else 0.0
+    )
 
 
 @summing_kernel
@@ -104,16 +116,16 @@ def _moments(rows: Singles, count: int) -> tuple[_Moments, _Moments]:
 
 
 @on_demand
-def _add_downturn(pool: Pool, i: int, curve: Curve, task: Task, rows: Singles, count: int) -> None:
-    """One tranche with one LGD that follows the factor."""
+def _add_downturn(ladders: Ladders, i: int, curve: Curve, task: Task, rows: Singles, count: int) -> None:
+    """One step with one LGD that follows the factor."""
     curve, task, rows = borrowed((curve, task, rows))
-    t, sums, grain = pool.obligors.first_tranche[i], task.sums, task.tail.grain
-    k = np.int64(pool.tranches.first_random[t])
-    exposure, mean = pool.random_lgd[k, EXPOSURE], np.float32(pool.random_lgd[k, MEAN])
-    fill_pds(curve, pool.tranches.intercept[t], i, rows, _OWN, count)
-    _fill_lgds(pool, i, k, curve, rows, _OWN + 1, count)
+    t, sums, grain = ladders.obligors.first_step[i], task.sums, task.tail.grain
+    k = np.int64(ladders.steps.first_random[t])
+    exposure, mean = ladders.random_lgd[k, EXPOSURE], np.float32(ladders.random_lgd[k, MEAN])
+    fill_pds(curve, ladders.steps.intercept[t], i, rows, _OWN, count)
+    _fill_lgds(ladders, i, k, curve, rows, _OWN + 1, count)
     amounts = np.float32(task.amounts.mean[t] / grain), np.float32(exposure / grain)
-    found = _weigh_downturn(rows, amounts, mean, np.float32(_scatter(pool, k) / exposure / grain), count)
+    found = _weigh_downturn(rows, amounts, mean, np.float32(_scatter(ladders, k) / exposure / grain), count)
     for measure in range(2):
         sums.reached[t, measure] += found[measure]
         sums.deviation[k, measure] += exposure * found[2 + measure]
@@ -139,85 +151,93 @@ def _weigh_downturn(
 
 
 @on_demand
-def _add_ladder(pool: Pool, i: int, curve: Curve, task: Task, rows: Singles, count: int) -> None:
-    """The general case: several tranches, or several LGDs that follow the factor.
+def _add_ladder(ladders: Ladders, i: int, curve: Curve, task: Task, rows: Singles, count: int) -> None:
+    """The general case: several steps, several LGDs that follow the factor, or a guarantee.
 
-    On the way down the tranches the mean and the square of the loss add up. On the way back each outcome is weighed.
+    On the way down the steps the mean and the square of the loss add up. On the way back each outcome is weighed.
     """
     curve, task, rows = borrowed((curve, task, rows))
-    tranches, sums, grain = pool.tranches, task.sums, task.tail.grain
-    first, stop = np.int64(pool.obligors.first_tranche[i]), np.int64(pool.obligors.first_tranche[i + 1])
-    pds, lgds = _OWN - first, _OWN + 1 + stop - first - np.int64(tranches.first_random[first])
+    steps, sums, grain = ladders.steps, task.sums, task.tail.grain
+    first, stop = np.int64(ladders.obligors.first_step[i]), np.int64(ladders.obligors.first_step[i + 1])
+    pds, lgds = _OWN - first, _OWN + 1 + stop - first - np.int64(steps.first_random[first])
     for row in (_LOSS, _CENTRE, _SQUARE, _ES, _VAR, pds + stop):
         for s in range(count):
             rows[row, s] = 0
     for t in range(first, stop):
-        fill_pds(curve, tranches.intercept[t], i, rows, pds + t, count)
-        for k in _own_rows(pool, t, first):
-            _fill_lgds(pool, i, k, curve, rows, lgds + k, count)
+        fill_pds(curve, steps.intercept[t], i, rows, pds + t, count)
+        for k in _own_rows(ladders, t, first):
+            if _moves(ladders, k):
+                _fill_lgds(ladders, i, k, curve, rows, lgds + k, count)
+                clear_protected(ladders, k, task.ranked, rows[lgds + k, :count])
         for s in range(count):
             rows[_SQUARE, s] -= rows[pds + t, s] * rows[_LOSS, s] * rows[_LOSS, s]
             rows[_CENTRE, s] -= rows[pds + t, s] * rows[_LOSS, s]
-        _move(pool, t, first, lgds, 1 / grain, task.amounts.mean, rows, count)
+        _move(ladders, t, first, lgds, 1 / grain, task.amounts.mean, rows, count)
         for s in range(count):
             rows[_SQUARE, s] += rows[pds + t, s] * rows[_LOSS, s] * rows[_LOSS, s]
             rows[_CENTRE, s] += rows[pds + t, s] * rows[_LOSS, s]
     for t in range(stop - 1, first - 1, -1):
-        es, var = _weigh(rows, pds + t, count)
+        es, var, es_slope, var_slope = _weigh(rows, pds + t, count)
         sums.reached[t, 0] += es
         sums.reached[t, 1] += var
-        for k in _own_rows(pool, t, first):
-            exposure, mean = pool.random_lgd[k, EXPOSURE], np.float32(pool.random_lgd[k, MEAN])
-            es, var = _deviations(
-                rows, pds + t, lgds + k, mean, np.float32(_scatter(pool, k) / exposure / grain), count
-            )
+        for k in _own_rows(ladders, t, first):
+            exposure, centre = ladders.random_lgd[k, EXPOSURE], np.float32(ladders.random_lgd[k, CENTRE])
+            scatter = np.float32(_scatter(ladders, k) / exposure / grain)
+            es, var = scatter * centre * (_ONE - centre) * es_slope, scatter * centre * (_ONE - centre) * var_slope
+            if _moves(ladders, k):
+                es, var = _deviations(rows, pds + t, lgds + k, centre, scatter, count)
             sums.deviation[k, 0] += exposure * es
             sums.deviation[k, 1] += exposure * var
         if t > first:
-            _move(pool, t, first, lgds, -1 / grain, task.amounts.mean, rows, count)
+            _move(ladders, t, first, lgds, -1 / grain, task.amounts.mean, rows, count)
 
 
 @kernel
-def _own_rows(pool: Pool, t: int, first: Index) -> range:
-    """The rows of `random_lgd` that a tranche adds to those of the obligor's earlier ones."""
-    tranches = pool.tranches
+def _own_rows(ladders: Ladders, t: int, first: Index) -> range:
+    """The rows of `random_lgd` that a step adds to those of the obligor's earlier ones."""
+    steps = ladders.steps
     return range(
-        np.int64(tranches.last_random[t - 1] if t > first else tranches.first_random[t]),
-        np.int64(tranches.last_random[t]),
+        np.int64(steps.last_random[t - 1] if t > first else steps.first_random[t]),
+        np.int64(steps.last_random[t]),
     )
 
 
 @kernel
-def _fill_lgds(pool: Pool, i: int, k: Index, curve: Curve, rows: Singles, place: Index, count: int) -> None:
+def _fill_lgds(ladders: Ladders, i: int, k: Index, curve: Curve, rows: Singles, place: Index, count: int) -> None:
     """A position's mean LGD in each scenario."""
-    slope, origin = pool.obligors.lgd_slope, 0.0
+    slope, origin = ladders.obligors.lgd_slope, 0.0
     if not len(slope):
         for s in range(count):
-            rows[place, s] = pool.random_lgd[k, MEAN]
+            rows[place, s] = ladders.random_lgd[k, MEAN]
         return
     for n in range(slope.shape[1]):
-        origin += slope[i, n] * pool.driver_origin[curve.row - 1 + n]
-    fill_normal_cdf(pool.random_lgd[k, PROBIT], origin, slope, i, curve.row, curve.drivers, curve.rows, count)
+        origin += slope[i, n] * ladders.driver_origin[curve.row - 1 + n]
+    fill_normal_cdf(ladders.random_lgd[k, PROBIT], origin, slope, i, curve.row, curve.drivers, curve.rows, count)
     for s in range(count):
         rows[place, s] = curve.rows[SCRATCH, s]
 
 
 @kernel
-def _move(pool: Pool, t: int, first: Index, lgds: Index, unit: float, mean: Floats, rows: Singles, count: int) -> None:
-    """Add `unit` times what tranche t alone loses on average in each scenario to the obligor's loss."""
-    step = np.float32(unit * (mean[t] - (mean[t - 1] if t > first else 0.0)))
+def _move(
+    ladders: Ladders, t: int, first: Index, lgds: Index, unit: float, mean: Floats, rows: Singles, count: int
+) -> None:
+    """Add `unit` times what step t alone loses on average in each scenario to the obligor's loss."""
+    increment = np.float32(unit * (mean[t] - (mean[t - 1] if t > first else 0.0)))
     for s in range(count):
-        rows[_LOSS, s] += step
-    for k in _own_rows(pool, t, first):
-        exposure, lgd = np.float32(unit * pool.random_lgd[k, EXPOSURE]), np.float32(pool.random_lgd[k, MEAN])
-        for s in range(count):
+        rows[_LOSS, s] += increment
+    for k in _own_rows(ladders, t, first):
+        exposure, lgd = np.float32(unit * ladders.random_lgd[k, EXPOSURE]), np.float32(ladders.random_lgd[k, CENTRE])
+        for s in range(count * _moves(ladders, k)):
             rows[_LOSS, s] += exposure * (rows[lgds + k, s] - lgd)
 
 
 @summing_kernel
-def _weigh(rows: Singles, pd: Index, count: int) -> tuple[np.float32, np.float32]:
-    """How much the outcome counts in which this tranche is the deepest. It is added to that of the deeper ones."""
-    es = var = _ZERO
+def _weigh(rows: Singles, pd: Index, count: int) -> _Moments:
+    """How much the outcome counts in which this step is the deepest, and the sums of its PD × m′.
+
+    The first is also added to that of the deeper steps.
+    """
+    es = var = es_slope = var_slope = _ZERO
     for s in range(count):
         centre, probability = rows[_CENTRE, s], rows[pd, s] - rows[pd + 1, s]
         gap = rows[_LOSS, s] - centre
@@ -225,7 +245,8 @@ def _weigh(rows: Singles, pd: Index, count: int) -> tuple[np.float32, np.float32
         a = probability * (rows[0, s] + gap * rows[1, s] + bend * rows[2, s])
         b = probability * (rows[3, s] + gap * rows[4, s] + bend * rows[5, s])
         es, var, rows[_ES, s], rows[_VAR, s] = es + a, var + b, rows[_ES, s] + a, rows[_VAR, s] + b
-    return es, var
+        es_slope, var_slope = es_slope + rows[pd, s] * rows[1, s], var_slope + rows[pd, s] * rows[4, s]
+    return es, var, es_slope, var_slope
 
 
 @summing_kernel

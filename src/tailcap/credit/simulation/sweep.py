@@ -1,19 +1,19 @@
 """Finding common defaults by testing every obligor in every scenario, many scenarios to an instruction.
 
-An obligor's *luck* is a uniform 32-bit number, and a tranche defaults where that is below its PD × 2³². The luck is
+An obligor draws a uniform 32-bit number, and a step is reached where that is below its PD × 2³². The number is
 a × w + b modulo 2³², with random words a and b of the obligor and w of the scenario. Within a scenario the obligors are
 therefore independent. So are any two scenarios, and the variance of an estimate depends on nothing more. It takes two
 instructions, and any obligor's defaults can be found again without those of the others.
 
-A default sets a bit in its scenario's *marks*. What eight tranches lose together is then looked up in a table of the
+A default sets a bit in its scenario's *marks*. What eight steps lose together is then looked up in a table of the
 256 sums, which is exact, and costs far less than adding eight amounts to each output.
 """
 
 import numpy as np
 
 from tailcap.credit.simulation.curves import curve_of, fill_pds
-from tailcap.credit.simulation.pool import Pool
-from tailcap.credit.simulation.workspace import LADDER, Chunk, Workspace, forced_in
+from tailcap.credit.simulation.layout import Ladders
+from tailcap.credit.simulation.workspace import KEPT_STEPS, Chunk, Workspace, forced_in
 from tailcap.numerics.arrays import Bools, Floats, Index, Ints
 from tailcap.numerics.jit import inlined, on_demand
 from tailcap.numerics.jit.borrowing import borrowed
@@ -21,7 +21,7 @@ from tailcap.numerics.streams import word_at
 
 _ALWAYS = 2**32 - 1
 _SIGN = np.uint32(2**31)
-_MARKS = 16  # tranches: two tables
+_MARKS = 16  # steps: two tables
 
 
 @inlined
@@ -32,43 +32,45 @@ def _words(seed: np.uint64, obligor: Index) -> tuple[np.uint32, np.uint32]:
 
 @inlined
 def _mark(own: tuple[np.uint32, np.uint32], word: np.uint32, limit: np.uint32, bit: Index) -> np.uint32:
-    """`bit` if the luck is below the limit. Both have their sign flipped, as vector lanes compare only with signs."""
+    """`bit` if the number is below the limit. Both have their sign flipped, as vector lanes compare only with signs."""
     return np.uint32(bit) if np.int32(own[0] * word + own[1]) < np.int32(limit ^ _SIGN) else np.uint32(0)
 
 
 @on_demand
-def sweep(pool: Pool, bucket: int, chunk: Chunk, work: Workspace, fixed: Floats, totals: Floats, wanted: Bools) -> int:
+def sweep(
+    ladders: Ladders, bucket: int, chunk: Chunk, work: Workspace, fixed: Floats, totals: Floats, wanted: Bools
+) -> int:
     """Add each row of `fixed` to its total.
 
-    If `totals` has no rows, list instead the scenario and the deepest tranche of each default, and return their number.
+    If `totals` has no rows, list instead the scenario and the deepest step of each default, and return their number.
     Unless `wanted` is empty, it picks the obligors.
     """
     chunk = borrowed(chunk)
-    first_tranche, intercept = pool.obligors.first_tranche, pool.tranches.intercept
-    start, stop, exact = pool.buckets.start[bucket], pool.buckets.start[bucket + 1], pool.buckets.exact[bucket]
+    first_step, intercept = ladders.obligors.first_step, ladders.steps.intercept
+    start, stop, exact = ladders.buckets.start[bucket], ladders.buckets.start[bucket + 1], ladders.buckets.exact[bucket]
     size, words, forced, limits = len(chunk.scale), work.words, chunk.forced, work.indices
-    scenario, owner, depth, known, pinned = work.scenario, work.owner, limits[LADDER], work.bound, work.scratch[0]
-    places = work.stepped[: forced_in(pool, bucket, chunk, work.stepped)]
-    alike = exact and len(totals) > 0 and first_tranche[stop] - first_tranche[start] == stop - start
-    curve = curve_of(pool, bucket, work.drivers, chunk.largest, _ALWAYS, work.singles, size)
-    for row in range(LADDER):
+    scenario, owner, depth, known, pinned = work.scenario, work.owner, limits[KEPT_STEPS], work.bound, work.scratch[0]
+    places = work.stepped[: forced_in(ladders, bucket, chunk, work.stepped)]
+    alike = exact and len(totals) > 0 and first_step[stop] - first_step[start] == stop - start
+    curve = curve_of(ladders, bucket, work.drivers, chunk.largest, _ALWAYS, work.singles, size)
+    for row in range(KEPT_STEPS):
         known[row] = np.nan
-    count, marks, marked = np.uint64(0), depth, np.int64(first_tranche[start])
+    count, marks, marked = np.uint64(0), depth, np.int64(first_step[start])
     for s in range(size):
         marks[s] = 0
     for i in range(start, stop):
         if len(wanted) and not wanted[i]:
             continue
-        first, last, own = np.int64(first_tranche[i]), np.int64(first_tranche[i + 1]), _words(chunk.obligor_seed, i)
+        first, last, own = np.int64(first_step[i]), np.int64(first_step[i + 1]), _words(chunk.obligor_seed, i)
         for t in range(first, last):
-            row = int(t - first) % LADDER
+            row = int(t - first) % KEPT_STEPS
             if not (exact and known[row] == intercept[t]):
                 known[row] = intercept[t]
                 fill_pds(curve, intercept[t], i, limits, row, size)
             if alike:
-                _add_alike(pool, start, stop, chunk, places, work, fixed, totals)
+                _add_alike(ladders, start, stop, chunk, places, work, fixed, totals)
                 return 0
-            for s in places:  # the limit given that the forced tranche defaults
+            for s in places:  # the limit given that the forced step defaults
                 if first <= forced[s] < last:
                     if forced[s] == t:
                         pinned[s] = max(limits[row, s], 1)
@@ -78,8 +80,8 @@ def sweep(pool: Pool, bucket: int, chunk: Chunk, work: Workspace, fixed: Floats,
                 bit = np.int64(1) << (t - marked)
                 for s in range(size):
                     marks[s] |= _mark(own, words[s], limits[row, s], bit)
-                if t + 1 - marked == _MARKS or t + 1 == first_tranche[stop]:
-                    _add_marked(pool, marked, t + 1, size, work, fixed, totals)
+                if t + 1 - marked == _MARKS or t + 1 == first_step[stop]:
+                    _add_marked(ladders, marked, t + 1, size, work, fixed, totals)
                     marked = np.int64(t + 1)
             else:
                 reached, earlier = np.uint32(t + 1), np.uint32(_ALWAYS * (t > first))
@@ -95,11 +97,11 @@ def sweep(pool: Pool, bucket: int, chunk: Chunk, work: Workspace, fixed: Floats,
 
 @on_demand
 def _add_alike(
-    pool: Pool, start: int, stop: int, chunk: Chunk, places: Ints, work: Workspace, fixed: Floats, totals: Floats
+    ladders: Ladders, start: int, stop: int, chunk: Chunk, places: Ints, work: Workspace, fixed: Floats, totals: Floats
 ) -> None:
-    """Obligors of one PD and with one tranche each, four in a pass."""
-    seed, size, offset = chunk.obligor_seed, len(chunk.scale), np.int64(pool.obligors.first_tranche[start]) - start
-    words, limits, marks = work.words, work.indices[0], work.indices[LADDER]
+    """Obligors of one PD and with one step each, four in a pass."""
+    seed, size, offset = chunk.obligor_seed, len(chunk.scale), np.int64(ladders.obligors.first_step[start]) - start
+    words, limits, marks = work.words, work.indices[0], work.indices[KEPT_STEPS]
     for first in range(start, stop, _MARKS):
         last = min(first + _MARKS, stop)
         for i in range(first, last, 4):
@@ -113,16 +115,16 @@ def _add_alike(
         for s in places:
             if first <= chunk.forced[s] - offset < last:
                 marks[s] |= 1 << (chunk.forced[s] - offset - first)
-        _add_marked(pool, first + offset, last + offset, size, work, fixed, totals)
+        _add_marked(ladders, first + offset, last + offset, size, work, fixed, totals)
 
 
 @on_demand
 def _add_marked(
-    pool: Pool, first: Index, stop: Index, size: int, work: Workspace, fixed: Floats, totals: Floats
+    ladders: Ladders, first: Index, stop: Index, size: int, work: Workspace, fixed: Floats, totals: Floats
 ) -> None:
-    """Add what the marked ones among these tranches lose, and clear the marks."""
+    """Add what the marked ones among these steps lose, and clear the marks."""
     totals = borrowed(totals)
-    obligor, marks, tables = pool.tranches.obligor, work.indices[LADDER], work.scratch
+    obligor, marks, tables = ladders.steps.obligor, work.indices[KEPT_STEPS], work.scratch
     for output in range(len(totals)):
         tables[1, 0], tables[2, 0], matters = 0.0, 0.0, False
         for t in range(first, stop):

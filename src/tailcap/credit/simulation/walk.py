@@ -11,7 +11,7 @@ queues up for its next step. So the loop has no unpredictable branch, and the qu
 import numpy as np
 
 from tailcap.credit.simulation.buckets import LARGEST_BUCKET
-from tailcap.credit.simulation.pool import Buckets, Pool
+from tailcap.credit.simulation.layout import Buckets, Ladders
 from tailcap.credit.simulation.workspace import BUFFER, Chunk, Workspace, forced_in
 from tailcap.numerics.arrays import Floats, Ints
 from tailcap.numerics.elementary import hazard, normal_cdf
@@ -21,19 +21,19 @@ from tailcap.numerics.streams import fill_exponential, fill_uniform
 
 
 @on_demand
-def walked_defaults(pool: Pool, bucket: int, chunk: Chunk, work: Workspace) -> int:
-    """List the scenario and the deepest tranche of each default, and return their number."""
+def walked_defaults(ladders: Ladders, bucket: int, chunk: Chunk, work: Workspace) -> int:
+    """List the scenario and the deepest step of each default, and return their number."""
     chunk = borrowed(chunk)
-    _bound(pool.buckets, bucket, True, chunk, work.bound)
-    count = _walk(pool.buckets.start[bucket], pool.buckets.start[bucket + 1], len(chunk.scale), work)
+    _bound(ladders.buckets, bucket, True, chunk, work.bound)
+    count = _walk(ladders.buckets.start[bucket], ladders.buckets.start[bucket + 1], len(chunk.scale), work)
     scenario, index = work.scenario, work.owner
-    if not pool.buckets.exact[bucket]:
-        count = _thin(pool, bucket, chunk, scenario[:count], index[:count], work)
-    here = forced_in(pool, bucket, chunk, work.stepped)
+    if not ladders.buckets.exact[bucket]:
+        count = _thin(ladders, bucket, chunk, scenario[:count], index[:count], work)
+    here = forced_in(ladders, bucket, chunk, work.stepped)
     if here:
-        count = _force(pool, chunk.forced, work.stepped[:here], work, count)
-    if len(pool.tranches.intercept) > len(pool.obligors.intercept):
-        _deepen(pool, bucket, chunk, scenario[:count], index[:count], work)
+        count = _force(ladders, chunk.forced, work.stepped[:here], work, count)
+    if len(ladders.steps.intercept) > len(ladders.obligors.intercept):
+        _deepen(ladders, bucket, chunk, scenario[:count], index[:count], work)
     return count
 
 
@@ -88,15 +88,15 @@ def _walk(start: int, stop: int, size: int, work: Workspace) -> int:
 
 
 @on_demand
-def _thin(pool: Pool, bucket: int, chunk: Chunk, scenario: Ints, index: Ints, work: Workspace) -> int:
+def _thin(ladders: Ladders, bucket: int, chunk: Chunk, scenario: Ints, index: Ints, work: Workspace) -> int:
     """Keep each candidate with its own PD over the bound, and return how many are left.
 
     Most candidates fall below the bucket's lowest PD too, and their own is never computed.
     """
     chunk = borrowed(chunk)
-    intercept, slope, scale, bound = pool.obligors.intercept, pool.obligors.slope, chunk.scale, work.bound
+    intercept, slope, scale, bound = ladders.obligors.intercept, ladders.obligors.slope, chunk.scale, work.bound
     uniform, pd, certain, doubtful = work.scratch[0], work.scratch[1], work.scratch[2], work.stepped
-    _bound(pool.buckets, bucket, False, chunk, certain)
+    _bound(ladders.buckets, bucket, False, chunk, certain)
     for s in range(len(scale)):
         certain[s] /= max(bound[s], 1e-300)
 
@@ -113,7 +113,7 @@ def _thin(pool: Pool, bucket: int, chunk: Chunk, scenario: Ints, index: Ints, wo
         for d in range(count):
             pd[d] = intercept[who[doubtful[d]]] * scale[where[doubtful[d]]]
         for k in range(slope.shape[1]):
-            driver = chunk.drivers[pool.buckets.driver[bucket] + k]
+            driver = chunk.drivers[ladders.buckets.driver[bucket] + k]
             for d in range(count):
                 pd[d] -= slope[who[doubtful[d]], k] * driver[where[doubtful[d]]]
         for d in range(count):
@@ -132,13 +132,13 @@ def _thin(pool: Pool, bucket: int, chunk: Chunk, scenario: Ints, index: Ints, wo
 
 
 @kernel
-def _force(pool: Pool, forced: Ints, places: Ints, work: Workspace, count: int) -> int:
+def _force(ladders: Ladders, forced: Ints, places: Ints, work: Workspace, count: int) -> int:
     """Put the obligors that are forced in these scenarios in the list, once each."""
     scenario, index, missing = work.scenario, work.owner, work.queue
     for s in range(len(forced)):
         missing[s] = 0
     for s in places:
-        missing[s] = pool.tranches.obligor[forced[s]] + 1
+        missing[s] = ladders.steps.obligor[forced[s]] + 1
     for j in range(count):
         if missing[scenario[j]] == index[j] + 1:
             missing[scenario[j]] = 0
@@ -150,25 +150,25 @@ def _force(pool: Pool, forced: Ints, places: Ints, work: Workspace, count: int) 
 
 
 @on_demand
-def _deepen(pool: Pool, bucket: int, chunk: Chunk, scenario: Ints, index: Ints, work: Workspace) -> None:
-    """Replace each defaulted obligor with the deepest tranche that its latent variable reaches."""
-    first_tranche, slope, intercept = pool.obligors.first_tranche, pool.obligors.slope, pool.tranches.intercept
+def _deepen(ladders: Ladders, bucket: int, chunk: Chunk, scenario: Ints, index: Ints, work: Workspace) -> None:
+    """Replace each defaulted obligor with the deepest step that its latent variable reaches."""
+    first_step, slope, intercept = ladders.obligors.first_step, ladders.obligors.slope, ladders.steps.intercept
     uniform = work.scratch[0]
     used = BUFFER
     for j in range(len(index)):
         s, i = scenario[j], index[j]
-        tranche, last = np.int64(first_tranche[i]), np.int64(first_tranche[i + 1]) - 1
-        if tranche < last:
+        step, last = np.int64(first_step[i]), np.int64(first_step[i + 1]) - 1
+        if step < last:
             if used == BUFFER:
                 fill_uniform(work.state, uniform, BUFFER)
                 used = 0
-            if tranche < chunk.forced[s] <= last:
-                tranche = chunk.forced[s]
+            if step < chunk.forced[s] <= last:
+                step = chunk.forced[s]
             systematic = 0.0
             for k in range(slope.shape[1]):
-                systematic += slope[i, k] * chunk.drivers[pool.buckets.driver[bucket] + k, s]
-            latent = uniform[used] * normal_cdf(intercept[tranche] * chunk.scale[s] - systematic)
+                systematic += slope[i, k] * chunk.drivers[ladders.buckets.driver[bucket] + k, s]
+            latent = uniform[used] * normal_cdf(intercept[step] * chunk.scale[s] - systematic)
             used += 1
-            while tranche < last and latent < normal_cdf(intercept[tranche + 1] * chunk.scale[s] - systematic):
-                tranche += 1
-        index[j] = tranche
+            while step < last and latent < normal_cdf(intercept[step + 1] * chunk.scale[s] - systematic):
+                step += 1
+        index[j] = step

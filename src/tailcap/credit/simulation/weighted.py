@@ -2,63 +2,74 @@
 
 import numpy as np
 
-from tailcap.core.book import Book
-from tailcap.core.montecarlo.part import Scenarios
-from tailcap.credit.simulation.kernels import defaults_in
-from tailcap.credit.simulation.pool import Layout, Outputs, Pool
-from tailcap.credit.simulation.workspace import CHUNK, Block, Workspace, block_of, chunk_at, workspace
-from tailcap.numerics.arrays import Bools, Floats, running_sums, share, sum_by
-from tailcap.numerics.jit import kernel
+from tailcap.credit.simulation.kernels import chunk_at, defaults_in, share_in_default
+from tailcap.credit.simulation.layout import CENTRE, EXPOSURE, ROW, Ladders, Layout, Outputs
+from tailcap.credit.simulation.lgd import settle, settled
+from tailcap.credit.simulation.workspace import Block, Chunk, Workspace, workspace
+from tailcap.numerics.arrays import Bools, Floats, running_sums, sum_by
+from tailcap.numerics.jit import kernel, on_demand
 from tailcap.numerics.jit.packing import packed
 
 
 def weighted_losses(
-    book: Book,
-    layout: Layout,
-    scenarios: Scenarios,
-    scale: Floats,
-    generator: np.random.Generator,
-    counted: Bools,
-    weights: Floats,
+    layout: Layout, block: Block, generator: np.random.Generator, counted: Bools, weights: Floats
 ) -> Floats:
-    """Of the `counted` positions, and 0 for the others; shape (rows of `weights`, positions).
-
-    What an obligor's random LGDs add to their means is shared among its loans in proportion to those means.
-    """
-    pool, out = layout.packed, np.zeros((len(weights), len(book)))
-    obligor, counts = pool.tranches.obligor, counted[layout.position]
-    owner, outputs = obligor[layout.tranche], layout.outputs(book, counted[None].astype(np.float64))
-    sums = np.zeros((2, len(weights), len(obligor)))
-    wanted, work = sum_by(owner, 1.0 * counts) > 0, workspace(generator, pool, 1)
-    block = packed(block_of(pool, scenarios.factors, scale, scenarios.forced))
-    _add_defaults(pool, packed(outputs), wanted, block, weights, work, sums[0], sums[1])
-    loss = book.default_loss[layout.position] * counts
-    for row, deepest, lost in zip(out, *sums, strict=True):
-        mean = loss * running_sums(obligor[::-1], deepest[::-1])[::-1][layout.tranche]
-        random = np.abs(mean) * layout.random
-        added = sum_by(obligor, lost) - sum_by(owner, mean)
-        row[layout.position] = mean + random * share(added, sum_by(owner, random))[owner]
-    return out
+    """Of the `counted` legs, and 0 for the others; shape (rows of `weights`, legs)."""
+    ladders, out = layout.packed, np.zeros((len(weights), len(counted)))
+    obligor, weights = ladders.steps.obligor, np.ascontiguousarray(weights)
+    wanted = sum_by(obligor[layout.step], 1.0 * counted[layout.leg]) > 0
+    deepest, deviations = np.zeros((len(obligor), len(weights))), np.zeros((len(ladders.random_lgd), len(weights)))
+    work = workspace(generator, ladders, 1)
+    _add_block(ladders, packed(layout.plain_outputs), wanted, packed(block), weights, work, deepest, deviations)
+    for row, own, deviation in zip(out, deepest.T, deviations.T, strict=True):
+        row[layout.leg] = layout.legs.open_loss[layout.leg] * running_sums(obligor[::-1], own[::-1])[::-1][layout.step]
+        row[layout.leg[layout.random]] += deviation
+    return out * counted
 
 
 @kernel
-def _add_defaults(
-    pool: Pool,
+def _add_block(
+    ladders: Ladders,
     outputs: Outputs,
     wanted: Bools,
     block: Block,
     weights: Floats,
     work: Workspace,
     deepest: Floats,
-    lost: Floats,
+    deviations: Floats,
 ) -> None:
-    """By the deepest tranche of each default: the weights, and the weighted losses."""
-    for first in range(0, len(block.scale), CHUNK):
-        chunk = chunk_at(first, pool, block, work)
-        for bucket in range(len(pool.buckets.driver)):
-            scenario, tranche, loss = defaults_in(pool, outputs, bucket, chunk, work, wanted)
-            for row in range(len(weights)):
-                for j in range(len(scenario)):
-                    weight = weights[row, first + scenario[j]]
-                    deepest[row, tranche[j]] += weight
-                    lost[row, tranche[j]] += weight * loss[j]
+    for first in range(0, len(block.scale), ladders.chunk):
+        chunk = chunk_at(first, ladders, block, work)
+        for bucket in range(len(ladders.buckets.driver)):
+            count = len(defaults_in(ladders, outputs, bucket, chunk, work, wanted, weights[:0])[0])
+            add_as_fallen(ladders, bucket, count, chunk, work, weights, deepest, deviations)
+
+
+@on_demand
+def add_as_fallen(
+    ladders: Ladders,
+    bucket: int,
+    count: int,
+    chunk: Chunk,
+    work: Workspace,
+    weights: Floats,
+    deepest: Floats,
+    deviations: Floats,
+) -> None:
+    """For the listed defaults, add the weights by the deepest step, and the weighted losses less their `CENTRE` by the
+    row of `random_lgd`. Both have a column for each row of `weights`."""
+    scenario, rows = work.scenario, ladders.drawn_lgd
+    for j in range(count):
+        share = share_in_default(ladders, bucket, j, work)
+        for column in range(len(weights)):
+            deepest[work.owner[j], column] += share * weights[column, chunk.first + scenario[j]]
+    while True:
+        legs = settle(ladders, bucket, count, chunk, work)
+        if not legs:
+            break
+        entry, leg, _, lost = settled(work)
+        for n in range(legs):
+            k, share = leg[n], share_in_default(ladders, bucket, entry[n], work)
+            deviation = rows[k, EXPOSURE] * (lost[n] - share * rows[k, CENTRE])
+            for column in range(len(weights)):
+                deviations[int(rows[k, ROW]), column] += deviation * weights[column, chunk.first + scenario[entry[n]]]

@@ -92,12 +92,12 @@ def test_the_exact_moments_are_those_of_the_scenarios(tie):
         book,
         replace(DEPENDENCE, lgd_correlation=tie.get("lgd_correlation", 0)),
         levels=[0.5, 0.99],
-        scenarios=2**18,
+        scenarios=2**20,
         importance_sampling=False,
     )
     losses, probabilities = result.distribution.losses, result.distribution.probabilities
     variance = probabilities @ (losses - result.expected_loss) ** 2
-    assert probabilities @ losses == pytest.approx(result.expected_loss, abs=4 * np.sqrt(variance / 2**18))
+    assert probabilities @ losses == pytest.approx(result.expected_loss, abs=4 * np.sqrt(variance / 2**20))
     assert result.std is None if sharing else result.std**2 == pytest.approx(variance, rel=0.04)
     assert_adds_up(result)
 

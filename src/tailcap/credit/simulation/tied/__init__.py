@@ -1,1 +1,0 @@
-"""The loans that are no single names: pools, and those whose obligors guarantees tie together."""
