@@ -41,7 +41,7 @@ def test_a_run_on_the_placeholder_pd_warns_until_it_is_replaced(command):
     finished = command(*run)
     assert finished.status == 4
     assert "The PD of 2 positions is a placeholder of 1%" in finished.out + finished.err
-    assert command(*run, "--set", "book.defaults.pd=0.01").status == 0
+    assert command(*run, "--set", "book.defaults.pd=0.01", "--set", "book.unconfirmed=[]").status == 0
 
 
 def test_what_may_count_twice_is_only_offered(command):

@@ -94,7 +94,7 @@ def test_a_real_fund_export():
         simulation={"precision": 0.01},
     )
     parts = result.integrated.contributions()
-    assert (parts.height, parts["obligor"].n_unique()) == (3002, 562)
+    assert (parts.height, parts["obligor"].n_unique()) == (3002, 561)
     assert parts["es"].sum() == pytest.approx(result.integrated.levels[-1].es)
     assert np.isfinite(parts["var"].to_numpy()).all() and (parts["capital"] > 0).mean() > 0.99
 

@@ -14,6 +14,9 @@ COLUMNS = (
     ("name", "exposure"),
 )
 SUMS = ("none", "heading", "heading with sum", "total", "named total", "total above", "bare sum", "heading and total")
+WORDS = ("Summa", "Ukupno", "Jumlah", "Σύνολο", "Kopā")
+"""For a total, in languages that the reader does not know."""
+TRAPS = ("words", "memo", "snapshots", "amounts")
 GROUPS = ("Bonds", "Listed paper", "North", "Energy", "Retail trade", "Short term", "Other loans", "Shipping")
 TREES = ("Alder", "Birch", "Cedar", "Dogwood", "Elm", "Fir", "Gum", "Hazel", "Ivy", "Juniper", "Larch", "Maple")
 TRADES = ("Mills", "Freight", "Foods", "Glass", "Power", "Bank", "Leasing", "Print", "Hotels", "Steel")
@@ -26,8 +29,10 @@ class Report:
     """The exposure in each row that is a loan."""
 
 
-def report(seed):
+def report(seed, trap=None):
+    """With one of the `TRAPS`, if it is named."""
     draw = random.Random(seed)
+    total_, subtotal, grand = (draw.choice(WORDS),) * 3 if trap == "words" else ("Total", "Subtotal", "Grand total")
     columns, grain = draw.choice(COLUMNS), draw.choice((0.01, 0.01, 1, 100))
     styles = [draw.choice(SUMS) for _ in range(draw.randint(1, 3))]
     gaps, cash = draw.random() < 0.3, draw.random() < 0.3
@@ -55,11 +60,11 @@ def report(seed):
                 "none": ([], []),
                 "heading": ([{columns[0]: title}], []),
                 "heading with sum": ([{"name": title} | amount], []),
-                "total": ([], [{"name": "Total"} | amount]),
-                "named total": ([], [{"name": f"Total {title}"} | amount]),
-                "total above": ([{"name": f"{title} total"} | amount], []),
+                "total": ([], [{"name": total_} | amount]),
+                "named total": ([], [{"name": f"{total_} {title}"} | amount]),
+                "total above": ([{"name": f"{title} {total_.lower()}"} | amount], []),
                 "bare sum": ([], [amount]),
-                "heading and total": ([{columns[0]: title}], [{"name": "Subtotal"} | amount]),
+                "heading and total": ([{columns[0]: title}], [{"name": subtotal} | amount]),
             }[styles[depth]]
             rows += [*before, *inner, *after, *[{}] * (gaps and not depth)]
         return rows
@@ -68,8 +73,20 @@ def report(seed):
     if draw.random() < 0.25:  # continued under the same header
         rows += [{}, header, *(loan() for _ in range(draw.randint(1, 4)))]
     loans = [row for row in rows if "loan" in row]
-    if draw.random() < 0.5:
-        rows.append({"name": "Grand total", "exposure": total(rows)})
+    if trap == "memo":
+        closing = {"name": draw.choice(("Total", "Total assets", "Grand total", *WORDS)), "exposure": total(rows)}
+        rows += [closing, *[{}] * gaps, *({**loan(), "loan": None} for _ in range(draw.randint(1, 4)))]
+    elif trap == "snapshots":
+        columns, header = (*columns, "date"), header | {"date": draw.choice(("Reporting date", "Fecha", "Päivä"))}
+        earlier = [row | {"exposure": round(1.05 * row["exposure"], 2), "loan": None} for row in loans]
+        dates = draw.choice((("2025-03-31", "2025-06-30"), ("31.01.2025", "28.02.2025"), ("202412", "202501")))
+        rows = [row | {"date": date} for date, part in zip(dates, (earlier, loans), strict=True) for row in part]
+    elif trap == "amounts":  # what was lent, beside what is owed
+        owed = draw.choice(("Remaining balance", "Capital restant", "Jäljellä"))
+        columns, header = (*columns, "owed"), header | {"exposure": "Amount", "owed": owed}
+        rows = [row | {"owed": round(row["exposure"] * draw.random(), 2)} for row in loans]
+    elif draw.random() < 0.5:
+        rows.append({"name": grand, "exposure": total(rows)})
     cells = [[row.get(name, "") for name in columns] for row in (header, *rows)]
 
     below = draw.choice(("", "", "copy", "scale", "summary", "footer"))
@@ -94,4 +111,7 @@ def report(seed):
 
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(cells)
-    return Report(text.getvalue(), {i: row["exposure"] for i, row in enumerate(rows, len(titles) + 2) if "loan" in row})
+    return Report(
+        text.getvalue(),
+        {i: row.get("owed", row["exposure"]) for i, row in enumerate(rows, len(titles) + 2) if row.get("loan")},
+    )

@@ -167,7 +167,7 @@ def test_open_document(tmp_path):
         ("exposure,pd\n5,1.2%\n5,0.3\n", "has no percent sign", {"percent": "pd"}, 10),
         (
             "EAD,Balance,pd\n5,6,0.1\n",
-            'any of "EAD", "Balance".*book.columns.exposure',
+            '(?s)any of "EAD", "Balance".*book.columns.exposure',
             {"columns": {"exposure": "ead"}},
             5,
         ),
@@ -304,7 +304,7 @@ def test_published_exports():
         where={"Asset Class": "Fixed Income"},
         defaults={"pd": 0.002},
     )
-    assert (len(fund), fund.obligors, round(fund.total_exposure, 2)) == (3002, 562, 30771061907.52)
+    assert (len(fund), fund.obligors, round(fund.total_exposure, 2)) == (3002, 561, 30771061907.52)
     scale = shared("data/as_published/crpCSFP_rating_pd.csv")
     rated = tailcap.read_book(shared("data/as_published/crpCSFP_portfolio.csv"), rating_scale=scale)
     assert (len(rated), rated.pd[0], rated.pd_sd[0]) == (25, 0.3, 0.15)

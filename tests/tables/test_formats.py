@@ -136,7 +136,7 @@ def test_a_currency_sign_is_known_in_headers_and_cells(tmp_path, sign):
 
 def test_one_wrong_pd_does_not_bring_the_advice_percent():
     (problem,) = refusal(lambda: tailcap.read_book(case("08"))).problems
-    assert (problem.rows, "percent" in problem.message) == ([11], False)
+    assert (problem.rows, "percent" in str(problem)) == ([11], False)
     assert tailcap.read_book(case("08"), **settings_of(problem.remedies[0])).expected_loss == pytest.approx(149)
 
 
@@ -152,7 +152,7 @@ def test_one_wrong_pd_does_not_bring_the_advice_percent():
 )
 def test_percent_is_advised_where_the_column_then_makes_sense(values, advised):
     (problem,) = refusal(lambda: tailcap.read_book({"exposure": [7] * len(values), "pd": values})).problems
-    assert ("percent" in problem.message) == advised
+    assert ("percent" in str(problem)) == advised
 
 
 @pytest.mark.parametrize("date", ["01/04/2031", "01-04-2031", "01/04/31", "01/04/2031 12:00:00 AM"])
@@ -166,4 +166,4 @@ def test_the_advised_date_format_reads_the_dates(date):
 def test_a_faulty_default_hides_no_other_problem():
     error = refusal(lambda: tailcap.read_book({"exposure": ["x", "5"], "pd": [0.1] * 2}, defaults={"lgd": 45}))
     assert [problem.column for problem in error.problems] == ["exposure", None]
-    assert "Write 45% as 0.45" in str(error)
+    assert "It is 45%: set book.defaults.lgd = 0.45" in str(error)

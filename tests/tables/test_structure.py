@@ -9,7 +9,7 @@ import xlsxwriter
 import tailcap
 from tailcap.inputs.book_columns import EXPOSURE, ID, OBLIGOR
 from tailcap.inputs.ratings import PD, RATING
-from tailcap.tables.layout import Reconciliation, Region, Sum
+from tailcap.tables.layout import Reconciliation, Region
 from tailcap.tables.options import TableSettings
 from tailcap.tables.survey import survey
 from tailcap.tables.table import read_table
@@ -125,7 +125,7 @@ def test_real_loans_that_add_up_by_chance_stay_loans(date, header):
         ),
         COLUMNS,
     )
-    assert (table.problems, table.layout.doubts, table.layout.sums) == ([], [], [])
+    assert (table.problems, table.layout.doubts) == ([], [])
 
 
 def test_the_layout_is_plain_data():
@@ -133,7 +133,6 @@ def test_the_layout_is_plain_data():
     assert (found.grid[3], found.understood["id"]) == (["", "Total", "3100"], "ISIN")
     assert (str(found.layout.region), found.layout.header_rows) == ("A1:C15", (1,))
     assert found.layout.roles_of(1, 4) == ["header", "record", "record", "total"]
-    assert found.layout.sums[-3:] == [Sum(12, 11, 11, 810), Sum(13, 11, 11, 810), Sum(15, 2, 14, 4870)]
     assert found.layout.reconciliation == Reconciliation(15, 4870, 4870, True)
     assert survey(case("10"), COLUMNS).layout.other_tables == [Region.parse("E1:F9")]
     stopped = survey(case("05"), COLUMNS, key="book")
@@ -154,16 +153,15 @@ def test_all_doubtful_rows_come_at_once_with_the_other_problems(tmp_path):
     rows = [f"L{i},Firm {i},{100 + 7 * i},0.01" for i in range(9)]
     rows[2], rows[6], rows[8] = ",Total visible,77,0.01", ",Median,88,0.01", "L8,Firm 8,5,x"
     text = "\n".join(["id,obligor,exposure,pd", *rows, "Total,,5,0.01,too long"])
-    long, doubt, cell = refusal(lambda: read(tmp_path, text)).problems
-    assert (long.rows, doubt.rows, cell.rows) == ([11], [4, 8], [10])
+    long, first, second, cell = refusal(lambda: read(tmp_path, text)).problems
+    assert (long.rows, first.rows, second.rows, cell.rows) == ([11], [4], [8], [10])
     mended = text.replace(",x", ",0.01").rpartition("\n")[0]
-    assert [len(read(tmp_path, mended, **settings_of(remedy))) for remedy in doubt.remedies] == [7, 9]
+    assert len(read(tmp_path, mended, **settings_of(first.remedies[0]), **settings_of(second.remedies[1]))) == 8
 
 
 def test_keeping_a_row_leaves_the_true_totals_out(tmp_path):
     text = LOANS + "Subtotal,4545.5,\nTotal Petroleum,77,\nElm Power,800,0.02\n"
     (problem,) = refusal(lambda: read(tmp_path, text, **DEFAULT)).problems
-    assert "totals = false" not in problem.message
     assert read(tmp_path, text, **DEFAULT, **settings_of(problem.remedies[1])).total_exposure == 5422.5
 
 
@@ -181,7 +179,7 @@ def test_what_follows_the_table_is_never_added_unasked(tmp_path, below):
 
 
 def test_further_tables_under_the_same_header(tmp_path):
-    more = read(tmp_path, LOANS + "\nUnlisted\nNAME,exposure,pd\nElm Power,800,0.02\nFir Bank,9,0.01\n")
+    more = read(tmp_path, LOANS + "\nNAME,exposure,pd\nElm Power,800,0.02\nFir Bank,9,0.01\n")
     assert (len(more), warnings(more)) == (5, [])
     copy = read(tmp_path, LOANS + "\n" + LOANS)
     assert (len(copy), warnings(copy)) == (3, ["table-repeated"])

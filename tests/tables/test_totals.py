@@ -55,7 +55,7 @@ def test_a_labelled_row_that_does_not_add_up_is_refused(row):
 
 def test_subtotals_without_a_label_are_refused():
     rows = [row for group in loans() for row in (*group, (None, None, group[0][2], amount(group), 0.01))]
-    with pytest.raises(tailcap.InputError, match="rows 5, 10, 15, 20"):
+    with pytest.raises(tailcap.InputError, match=r"(?s)row 5 may.*row 10 may.*row 15 may.*row 20 may"):
         read(rows)
 
 
@@ -71,7 +71,7 @@ def test_a_company_whose_loan_happens_to_add_up_is_not_left_out():
     first, second = loans(sectors="ab")
     rows = [*first, ("L9", "Total SE", "a", amount(first), 0.01), *second]
     for keys in (("id", "obligor"), ("obligor",)):
-        with pytest.raises(tailcap.InputError, match="totals = false"):
+        with pytest.raises(tailcap.InputError, match=r"keep_rows = \[5\]"):
             read(rows, keys)
         assert len(read(rows, keys, totals=False)) == 9
 

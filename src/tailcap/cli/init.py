@@ -18,6 +18,7 @@ def init(
     assignments: Set = None,
 ) -> None:
     """Write a short, commented project for a loan tape."""
+    from tailcap.core.doubts import doubts_in
     from tailcap.core.errors import InputError, counted
     from tailcap.inputs.project import merged, parse_assignment
     from tailcap.report.formats import printable
@@ -38,6 +39,8 @@ def init(
         raise InputError(f"{out} exists already. Choose another name with --out.")
     write_files(out.parent, {out.name: starter.text})
     sys.stdout.write("".join(f"{printable(line)}\n" for line in starter.text.splitlines()))
+    for doubt in doubts_in(starter.book.notes):
+        print(printable(f"\nTo settle: {doubt}"), file=sys.stderr)
     size = f"{counted(len(starter.book), 'position')} with an exposure of {starter.book.total_exposure:,.2f}"
     check = "Check its guesses, then" if starter.guesses else "Next"
     print(printable(f"\nWritten to {out}: {size}. {check}: tailcap run {shlex.quote(str(out))}"), file=sys.stderr)

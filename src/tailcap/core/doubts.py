@@ -1,7 +1,7 @@
 """What a file leaves open. The reader decides only what the file proves, and asks the rest."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +19,8 @@ class Doubt(Problem):
     code: str
     stops: bool = True
     """Whether it is an error. If not, the reading went on as the message says, with a warning."""
+    tried: bool = False
+    """Whether the file has been read with its choices."""
 
     def __str__(self) -> str:
         return "\n".join([super().__str__(), *(f"  - {_spelled(choice)}" for choice in self.remedies)])
@@ -35,16 +37,28 @@ class _Question(Note):
     doubt: Doubt
 
 
+def warn(code: str, message: str, choices: Sequence[Remedy], source: str | None = None) -> Note:
+    """The warning of a doubt that does not stop."""
+    return Doubt(message, source, remedies=tuple(choices), code=code, stops=False).warning()
+
+
 def doubts_in(notes: Iterable[Note]) -> list[Doubt]:
     """Those behind the warnings of a reading. A saved result has only their text."""
     return [note.doubt for note in notes if isinstance(note, _Question)]
 
 
 def _spelled(choice: Remedy) -> str:
-    values = {key: as_toml(value) for key, value in choice.settings.items()}
-    settings = (key if len(value) > _LONGEST_VALUE else f"{key} = {value}" for key, value in values.items())
+    settings = (f"{key} = {_shortened(value)}" for key, value in choice.settings.items())
     consequence = f" ({choice.consequence})" if choice.consequence else ""
     return f"{choice.label}{consequence}: set {' and '.join(settings)}."
+
+
+def _shortened(value: Any) -> str:
+    text = as_toml(value)
+    if len(text) <= _LONGEST_VALUE or not isinstance(value, Mapping | list):
+        return text
+    start = dict(list(value.items())[:2]) if isinstance(value, Mapping) else value[:10]
+    return f"{as_toml(start)[:-1].rstrip()}, …{text[-1]}"
 
 
 def as_toml(value: Any) -> str:

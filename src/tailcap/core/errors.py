@@ -118,6 +118,11 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     return f"Choose from {quoted(by_folded.values())}."
 
 
+def in_full(amount: float) -> str:
+    """ "39,372", "10,000.50"."""
+    return f"{amount:,.2f}".removesuffix(".00")
+
+
 def counted(count: SupportsIndex, noun: str) -> str:
     """ "1 position", "2,000 positions"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

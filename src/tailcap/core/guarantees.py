@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from tailcap.core.book import Book
 from tailcap.core.groups import number
+from tailcap.core.keys import NO_MATCH, folded, match
 from tailcap.numerics.arrays import Bools, Floats, Ints, label_rows, sum_by
 
 
@@ -29,19 +30,10 @@ def no_names(size: int) -> pl.Series:
     return pl.repeat(None, size, dtype=pl.String, eager=True)
 
 
-def plain(names: pl.Series) -> pl.Series:
-    """A guarantor that is spelled in another case or spacing must not count as a second, independent one."""
-    return names.str.to_lowercase().str.replace_all(r"\s+", " ")
-
-
 def find(wanted: pl.Series, names: pl.Series) -> Ints:
     """A place of each wanted name among `names`, or −1."""
-    found = np.full(len(wanted), -1)
-    for own, theirs in ((plain(wanted), plain(names)), (wanted, names)):
-        rows = (theirs.is_in(own.drop_nulls().implode()) & theirs.is_first_distinct()).arg_true()
-        if len(rows):
-            place = own.replace_strict(theirs.gather(rows), rows, default=None, return_dtype=pl.Int64)
-            found = np.where(place.is_null().to_numpy(), found, place.fill_null(-1).to_numpy())
+    found, given = np.full(len(wanted), NO_MATCH), wanted.is_not_null().to_numpy()
+    found[given] = match([wanted.filter(given)], [names], {})
     return found
 
 
@@ -59,7 +51,7 @@ def link(book: Book, obligors: pl.Series, guarantors: pl.Series) -> Book:
     named &= (anchor < 0) | (book.obligor[anchor] != book.obligor)
     anchor[~named] = -1
     inside, outside = anchor >= 0, named & (anchor < 0)
-    name = number(plain(guarantors))
+    name = number(folded(guarantors))
     guarantor = np.where(inside, book.obligor[anchor], -1)
     guarantor[outside] = book.obligors + label_rows([name[outside]])[0]
 

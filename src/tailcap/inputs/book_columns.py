@@ -14,8 +14,8 @@ ID = Column(
     "text",
     (
         "",
-        "loan id,position id,facility id,deal id,contract id,account id,exposure id,loan number,loan no,"
-        "contract number,account number,kreditnummer,kredit id,kredit nr,kontonummer,konto nr,"
+        "loan id,loan identifier,position id,facility id,deal id,contract id,account id,exposure id,loan number,"
+        "loan no,contract number,account number,kreditnummer,kredit id,kredit nr,kontonummer,konto nr,"
         "vertragsnummer,darlehensnummer,geschäftsnummer",
         "isin",
         "cusip",
@@ -40,6 +40,8 @@ EXPOSURE = Column(
         "ead,exposure at default,exposure amount,exposure value,credit exposure,gross exposure,net exposure,balance,"
         "outstanding,outstanding balance,outstanding amount,forderung,forderungshöhe,forderungswert,forderungsbetrag,"
         "obligo,engagement,saldo,inanspruchnahme,restschuld,risikopositionswert,ausfallkredithöhe",
+        "principal balance,current balance,outstanding principal,unpaid principal balance,upb,current upb,"
+        "current loan upb,current actual upb",
         "amount,loan amount,principal,notional,notional value,nominal,market value,book value,betrag,kreditbetrag,"
         "kreditvolumen,volumen,marktwert,buchwert",
     ),
@@ -102,7 +104,7 @@ BOOK_COLUMNS = (
 UNDRAWN = OptIn(
     Column(
         "undrawn",
-        "number",
+        "amount",
         (
             "undrawn amount,undrawn balance,undrawn commitment,undrawn limit,undisbursed,undisbursed amount,"
             "undisbursed balance,unused commitment,unused limit,unutilised amount,unutilized amount,"
@@ -115,7 +117,7 @@ UNDRAWN = OptIn(
 COLLATERAL = OptIn(
     Column(
         "collateral",
-        "number",
+        "amount",
         ("collateral value,collateral amount,collateral market value,sicherheiten,sicherheitenwert,sicherheit",),
     ),
     "lower the LGD by it",
@@ -130,11 +132,12 @@ GUARANTOR = OptIn(
     (
         Column(
             "guaranteed",
-            "number",
+            "amount",
             ("guaranteed amount,amount guaranteed,guarantee amount,bürgschaftsbetrag,garantiebetrag",),
         ),
         Column("guarantor_pd", "fraction", ("pd guarantor,pd of guarantor,pd bürge,pd garant",)),
         Column("guarantor_sector", "text", ("guarantor industry,sector of guarantor,branche bürge",)),
+        Column("guarantor_class", "text", ("guarantor asset class,guarantor exposure class,class of guarantor",)),
     ),
 )
 COUNT = OptIn(
@@ -161,15 +164,19 @@ OPT_INS: tuple[OptIn, ...] = (UNDRAWN, COLLATERAL, GUARANTOR, COUNT, MARGIN)
 """The columns that stay text until the user names them."""
 
 _CLASS_SYNONYMS = {
-    "corporate": "corporates,corp,sme,sme corporate,corporate sme,large corporate,unternehmen,firmenkunden,kmu",
+    "corporate": "corporates,corp,sme,sme corporate,corporate sme,large corporate,unternehmen,firmenkunden,kmu,"
+    "corporates sme,corporate other,corporates other,specialised lending,specialized lending,spezialfinanzierungen",
     "bank": "banks,institution,institutions,institute,institut,banken",
-    "sovereign": "sovereigns,government,central government,staat,staaten,zentralstaaten",
+    "sovereign": "sovereigns,government,central government,staat,staaten,zentralstaaten,central governments,"
+    "central bank,central banks,central govt central bank,central governments and central banks",
     "financial": "financials,large financial,unregulated financial,financial institution",
     "hvcre": "high volatility commercial real estate",
-    "mortgage": "mortgages,residential mortgage,residential mortgages,retail mortgage,baufinanzierung,hypothek",
-    "revolving": "qrre,qualifying revolving,qualifying revolving retail,retail revolving,revolver,credit card",
+    "mortgage": "mortgages,residential mortgage,residential mortgages,retail mortgage,baufinanzierung,hypothek,"
+    "retail secured by residential property,retail secured by immovable property,retail secured by real estate",
+    "revolving": "qrre,qualifying revolving,qualifying revolving retail,retail revolving,qrre revolver,credit card",
     "transactor": "transactors,qrre transactor",
-    "other-retail": "retail,retail other,consumer,mengengeschäft,sonstiges mengengeschäft",
+    "other-retail": "retail,retail other,consumer,mengengeschäft,sonstiges mengengeschäft,retail sme,sme retail,"
+    "retail other sme,retail other non sme",
 }
 CLASS_INDEX = {
     fold(spelling): index

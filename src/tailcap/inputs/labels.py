@@ -8,18 +8,34 @@ import polars as pl
 from numpy.typing import NDArray
 
 from tailcap.core.distinct import Distinct, distinct
-from tailcap.core.errors import counted, quoted
+from tailcap.core.doubts import warn
+from tailcap.core.errors import counted, listed, quoted
 from tailcap.core.groups import number
+from tailcap.core.keys import first_spellings, near_matches
 from tailcap.core.names import label_key
-from tailcap.core.notes import info, warning
+from tailcap.core.notes import Note, info, warning
 from tailcap.numerics.arrays import Floats, Ints
 from tailcap.tables.numbers import MISSING
 from tailcap.tables.table import Table
 
-_NO_NAME = ("unknown", "unbekannt", "keine", "(blank)", "(leer)", "(null)", "<na>", "\\n", "?", "#ref!", "#value!")
+_NO_NAME = (
+    "unknown",
+    "unbekannt",
+    "keine",
+    "(blank)",
+    "(leer)",
+    "(null)",
+    "<na>",
+    "\\n",
+    "?",
+    "#ref!",
+    "#value!",
+    "#spill!",
+)
 PLACEHOLDERS = (*MISSING, *_NO_NAME)
 _ROUNDED = r"^\d[.,]\d+E\+\d+$"
 _ROUNDED_FAULT = "is a long number that a spreadsheet has rounded, which may join different names. Export it as text."
+_HANDFUL, _SAMPLE = 5, 1000
 _OBLIGOR_WORD = re.compile(
     r"obligor|borrower|customer|client|counterpart|debtor|partner|kund|kreditn|\bkd", re.IGNORECASE
 )
@@ -66,43 +82,71 @@ def _names(table: Table, name: str) -> Distinct:
 def number_obligors(table: Table, labels: dict[str, pl.Series]) -> Ints:
     """Each position's obligor. Their names are added to `labels`."""
     if "id" in labels and _has_repeats(labels["id"]):
-        repeated = (labels["id"].is_duplicated() & labels["id"].is_not_null()).to_numpy()
-        if "obligor" not in table:
-            header = table.understood.get("id", "id")
-            setting = f'{table.setting("columns")}.obligor = "{header}"'
-            remedy = f"Remove doubled rows, or, if the column names obligors, set {setting}."
-            table.complain("id", repeated, f"occurs more than once. {remedy}")
-        elif repeated.any():
-            examples = quoted(labels["id"].filter(repeated).unique(maintain_order=True), 3)
-            table.notes.append(
-                warning(
-                    "repeated-id", f"{counted(repeated.sum(), 'position')} share an id ({examples}). All of them count."
-                )
-            )
-    if "obligor" not in table:
-        if similar := [header for header in table.others if _OBLIGOR_WORD.search(header)]:
-            table.notes.append(
-                warning(
-                    "obligor-not-found",
-                    f"Each position is an obligor of its own. If {quoted(similar, 3)} names the obligors, "
-                    f"set {table.setting('columns')}.obligor.",
-                )
-            )
-        return np.arange(len(table))
-    names, index = _names(table, "obligor")
-    labels["obligor"] = names.gather(index)
-    simple = names.drop_nulls().str.to_lowercase().str.replace_all(r"\s+", " ")
-    if alike := len(simple) - simple.hash().n_unique():
-        message = (
-            f"{counted(alike, 'obligor name')} differ from another only in case or spacing, and count as separate "
-            "obligors. Spell them alike if they are the same."
-        )
-        table.notes.append(warning("similar-obligors", message))
-    if unnamed := labels["obligor"].null_count():
-        message = f"No obligor is named for {counted(unnamed, 'position')}; each stands alone."
+        _ask_about_ids(table, labels["id"])
+    if "obligor" in table:
+        labels["obligor"], obligor = borrowers(table, "obligor", "exposure")
+        return obligor
+    worded = [header for header in table.others if _OBLIGOR_WORD.search(header) and table.headers.count(header) < 2]
+    similar = [header for header in worded if table.texts(header).n_unique() > min(_HANDFUL, len(table) / 2)]
+    if similar and "obligor" not in table.settings.columns:
+        choices = [table.remedy(f'"{each}" names the obligors', columns={"obligor": each}) for each in similar[:3]]
+        choices.append(table.remedy("No column does", columns={"obligor": ""}))
+        table.notes.append(warn("obligor-not-found", "Each position is an obligor of its own.", choices))
+    return np.arange(len(table))
+
+
+def _is_handful(values: int, rows: int) -> bool:
+    return values <= _HANDFUL and rows >= 10 * max(values, 2)
+
+
+def _ask_about_ids(table: Table, ids: pl.Series) -> None:
+    repeated, header = (ids.is_duplicated() & ids.is_not_null()).to_numpy(), table.understood.get("id", "id")
+    if "obligor" in table:
+        examples = quoted(ids.filter(repeated).unique(maintain_order=True), 3)
+        message = f"{counted(repeated.sum(), 'position')} share an id ({examples}). All of them count."
+        table.notes.append(warning("repeated-id", message))
+    elif _is_handful(ids.n_unique(), len(ids)):  # such as the number of the pool
+        table.complain("id", repeated, "occurs more than once.", [table.remedy("It is no id", columns={"id": ""})])
+    else:
+        choice = table.remedy("The column names obligors", columns={"obligor": header})
+        table.complain("id", repeated, "occurs more than once. Remove rows that are doubled.", [choice])
+
+
+def borrowers(table: Table, column: str, amount: str) -> tuple[pl.Series, Ints]:
+    """The name and the number of each position's obligor or issuer. Names match as the keys of a lookup do."""
+    names, index = _names(table, column)
+    first = first_spellings(names)
+    if len(joined := np.flatnonzero(first != np.arange(len(first)))):
+        pairs = [f'"{names[i]}" with "{names[int(first[i])]}"' for i in joined[:_HANDFUL].tolist()]
+        pairs += [f"{len(joined) - _HANDFUL:,} more"] if len(joined) > _HANDFUL else []
+        message = f"{table.source}: names that differ only in case, spacing or marks were joined: {listed(pairs)}."
+        are_codes = names.gather(joined).str.contains(r"^\S*\d\S*$").any()  # whose case may tell them apart
+        table.notes.append(Note("names-joined", "warning" if are_codes else "info", message))
+        names, merged = distinct(names.gather(first))
+        index = merged[index]
+    if column in table.understood and _is_handful(names.count(), len(index)) and not names.null_count():
+        message = f'"{table.understood[column]}" has only {quoted(names)} as {column}s of {len(index):,} positions.'
+        choice = table.remedy(f"It names no {column}s", columns={column: ""})
+        table.notes.append(warn("few-obligors", f"{message} Those of each default together.", [choice], table.source))
+    if names.head(_SAMPLE).str.contains(" ", literal=True).any():
+        size = np.nan_to_num(table.as_written(amount)) if table.understood.get(amount) in table.headers else None
+        _ask_about_near(table, column, names.gather(np.argsort(-np.bincount(index, size))))
+    if unnamed := (named := names.gather(index)).null_count():
+        message = f"No {column} is named for {counted(unnamed, 'position')}; each stands alone."
         table.notes.append(info("no-obligor", message))
-        return number(labels["obligor"])
-    return index
+    return named, number(named) if unnamed else index
+
+
+def _ask_about_near(table: Table, column: str, names: pl.Series) -> None:
+    settled = table.settings.values.get(column, {})
+    if near := {name: other for name, other in near_matches(names).items() if name not in settled}:
+        pairs = listed([f'"{name}" beside "{other}"' for name, other in near.items()], most=_HANDFUL)
+        choices = [
+            table.remedy("They are the same", values={column: settled | near}),
+            table.remedy("They differ", values={column: settled | {name: name for name in near}}),
+        ]
+        message = f"these names count as separate {column}s, but may be one: {pairs}."
+        table.notes.append(warn("similar-obligors", message, choices, table.source))
 
 
 def number_sectors(table: Table, labels: dict[str, pl.Series]) -> tuple[Ints, tuple[str, ...]]:

@@ -8,7 +8,8 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
-from tailcap.core.notes import Note, warning
+from tailcap.core.doubts import warn
+from tailcap.core.notes import Note
 from tailcap.tables.headers import Column
 from tailcap.tables.numbers import looks_like_number
 from tailcap.tables.options import TableSettings
@@ -64,9 +65,8 @@ def unused_columns(table: Table, settings: TableSettings, opt_ins: Sequence[OptI
     for each in opt_ins:
         name = each.column.name
         if name not in table and name not in settings.columns and (header := each.header_in(table)):
-            setting = f"{table.setting('columns')}.{name}"
-            yield warning(
-                "unused-column",
-                f'{table.source}: column "{header}" changes no figure. To {each.effect}, set {setting} = "{header}". '
-                f'If it should not count, set {setting} = "".',
-            )
+            choices = [
+                table.remedy(f"To {each.effect}", columns={name: header}),
+                table.remedy("If it should not count", columns={name: ""}),
+            ]
+            yield warn("unused-column", f'column "{header}" changes no figure.', choices, table.source)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from tailcap.core.errors import InputError, Problem, counted, quoted
 from tailcap.core.names import find_labels
 from tailcap.core.notes import Note, info
-from tailcap.numerics.arrays import Floats
+from tailcap.numerics.arrays import Bools, Floats
 from tailcap.tables.files import Files
 from tailcap.tables.headers import POWERS, Column, split_unit
 from tailcap.tables.options import File
@@ -28,6 +28,7 @@ LOSS = Column("loss", synonyms=("losses, trading loss, market loss, total loss, 
 _MISSING_CODES = (-99.99, -999.0)
 
 Days = NDArray[np.datetime64]
+Span = tuple[np.datetime64 | None, np.datetime64 | None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,8 +102,13 @@ def period_days(text: str | None, option: str) -> tuple[np.datetime64 | None, np
     return period.astype("datetime64[D]"), (period + one).astype("datetime64[D]") - np.timedelta64(1, "D")
 
 
-def read_returns(file: File, key: str, files: Files, sectors: tuple[str, ...] | None = None) -> ReturnTable:
-    """Read every column, or only these `sectors` and trading profit, which is then required."""
+def read_returns(
+    file: File, key: str, files: Files, sectors: tuple[str, ...] | None = None, span: Span = (None, None)
+) -> ReturnTable:
+    """Read every column, or only these `sectors` and trading profit, which is then required.
+
+    A code for a missing value is no fault outside the `span` that will be used.
+    """
     table = read_table(file, (DATE, PROFIT, LOSS), key=key, files=files)
     headers = table.others
     date: str | int | None = "date" if "date" in table else None
@@ -111,26 +117,28 @@ def read_returns(file: File, key: str, files: Files, sectors: tuple[str, ...] | 
     labels = tuple(split_unit(name)[0] if split_unit(name)[1] in POWERS else name for name in headers)
     chosen = dict(zip(labels, headers, strict=True)) if sectors is None else _columns(table, sectors, labels, headers)
 
+    dates, used = None if date is None else table.dates(date), np.ones(len(table), np.bool_)
+    for bound, inside in zip(span, (np.greater_equal, np.less_equal), strict=True):
+        used &= True if dates is None or bound is None else inside(dates, bound)
     profit = None
     spare = [header for header in headers if header not in chosen.values()]
     if (name := profit_or_loss(table)) is not None:
-        profit = _series(table, name) * (1 if name == "profit" else -1)
+        profit = _series(table, name, used) * (1 if name == "profit" else -1)
         if name == "loss":
             table.notes.append(
                 info("profit-column", f"{table.source}: trading profit is the loss with its sign turned.")
             )
     elif sectors is not None and len(spare) == 1:
-        profit = _series(table, spare[0])
+        profit = _series(table, spare[0], used)
         table.notes.append(info("profit-column", f'{table.source}: trading profit is taken to be column "{spare[0]}".'))
     elif sectors is not None:
         remedy = f"Name it in {table.setting('columns')}.profit." if key else "Name it with --profit."
         raise InputError(Problem(f"has no column of trading profit among {quoted(headers)}. {remedy}", table.source))
 
-    dates = None if date is None else table.dates(date)
     if date is not None and dates is not None:
         repeated = table.texts(date).is_duplicated().to_numpy() & ~np.isnat(dates)
         table.complain(date, repeated, "is listed more than once. Give one row for each period.")
-    series = {label: _series(table, header) for label, header in chosen.items()}
+    series = {label: _series(table, header, used) for label, header in chosen.items()}
     table.check()
     return ReturnTable(table.source, series, profit, dates, tuple(table.notes))
 
@@ -157,8 +165,10 @@ def _columns(table: Table, sectors: tuple[str, ...], labels: tuple[str, ...], he
     return {name: headers[place] for name, place in zip(sectors, index, strict=True) if place is not None}
 
 
-def _series(table: Table, name: str) -> Floats:
+def _series(table: Table, name: str, used: Bools) -> Floats:
     values = table.numbers(name, required=False)
-    if np.nanmedian(np.r_[np.abs(values), 0]) < 20:
-        table.complain(name, np.isin(values, _MISSING_CODES), "looks like a code for a missing value. Empty the cell.")
+    written = table.as_written(name) if name in (*table.understood, *table.headers) else values
+    if (coded := np.isin(written, _MISSING_CODES)).any() and np.nanmedian(np.r_[np.abs(written[~coded]), 0]) < 20:
+        choice = table.remedy("It is one", missing=np.unique(written[coded]).tolist())
+        table.complain(name, coded & used, "looks like a code for a missing value.", [choice])
     return values

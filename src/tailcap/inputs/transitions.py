@@ -52,7 +52,11 @@ class Transitions:
             raise InputError(Problem(message, source))
 
         values = np.nan_to_num(values[np.ix_(live, [*(place[name] for name in wanted), *unrated])])
-        if np.median(values.sum(axis=1)) > 10:
+        totals = values.sum(axis=1, keepdims=True)
+        if (values % 1 == 0).all() and totals.min() > 1 and np.mean((totals > 110) | (totals < 50)) > 0.5:
+            values = values / totals
+            notes.append(info("transition-counts", f"{source} holds counts, so each row was divided by its sum."))
+        elif np.median(totals) > 10:
             values = np.round(values / 100, 15)
         sums, matrix = values.sum(axis=1), values[:, : len(wanted)]
         unsound = (sums > 1 + _ROW_TOLERANCE) | (values < 0).any(axis=1) | ~matrix.any(axis=1)

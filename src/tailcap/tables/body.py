@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from functools import reduce
+from operator import or_
 
 import numpy as np
 import polars as pl
@@ -11,6 +13,7 @@ from tailcap.core.names import fold
 from tailcap.tables.cells import EXCESS, ROW, Cells, Sample, number_columns
 from tailcap.tables.header_rows import with_units
 from tailcap.tables.headers import is_unit
+from tailcap.tables.matching import equal_to
 from tailcap.tables.numbers import is_placeholder, looks_like_number
 from tailcap.tables.wanted import Wanted
 
@@ -39,6 +42,8 @@ def trim(cells: Cells, wanted: Wanted) -> None:
         raise InputError(Problem(message, cells.source))
     cells.leave_out(sorted(skipped), "skipped", f"named in {wanted.setting('skip_rows')}")
     _read_units(cells, kept)
+    for place in range(len(cells.headers)) if wanted.settings.missing else ():
+        cells.replace(place, reduce(or_, (equal_to(cells.text(place), code) for code in wanted.settings.missing)), None)
 
 
 def _stripped(cells: Cells) -> pl.DataFrame:
@@ -168,14 +173,17 @@ def leave_out_headings(cells: Cells, wanted: Wanted, places: Mapping[str, int], 
     return unsure
 
 
-def fill_merged(cells: Cells, amounts: set[int]) -> None:
-    """A cell that is merged over several rows holds for each. An amount does not: it would count several times."""
+def fill_merged(cells: Cells, amounts: Sequence[int]) -> None:
+    """A cell that is merged over several rows holds for each. Any of the `amounts` would then count several times.
+
+    The first of them is left empty below its first row, and the others are 0 there.
+    """
     spans: dict[int, list[tuple[int, int]]] = {}
     for span in cells.formats.merged:
         place = span.left - cells.layout.region.left
-        if (span.bottom or 0) > span.top and 0 <= place < len(cells.headers) and place not in amounts:
+        if (span.bottom or 0) > span.top and 0 <= place < len(cells.headers) and place not in amounts[:1]:
             spans.setdefault(place, []).append((span.top, span.bottom or 0))
-    rows, filled = cells.rows, []
+    rows = cells.rows
     for place, listed in spans.items() if len(rows) else ():
         top, bottom = np.array(sorted(listed)).T
         within = np.maximum(np.searchsorted(top, rows, "right") - 1, 0)
@@ -184,9 +192,11 @@ def fill_merged(cells: Cells, amounts: set[int]) -> None:
         source = np.where(inside, first, np.arange(len(rows)))
         parts = [name for name in (str(place), f"{place}n", f"{place}f") if name in cells.frame]
         cells.frame = cells.frame.with_columns(cells.frame[name].gather(source) for name in parts)
-        filled += [cells.headers[place]] * bool(inside.any())
-    for header in filter(None, filled):
-        cells.note("merged-cells", f'the merged cells of column "{header}" hold for each of their rows.')
+        if place in amounts:
+            cells.replace(place, pl.Series(inside) & cells.text(place).is_not_null(), pl.Series(["0"]))
+        if inside.any() and cells.headers[place]:
+            how = "count once, in their first row" if place in amounts else "hold for each of their rows"
+            cells.note("merged-cells", f'the merged cells of column "{cells.headers[place]}" {how}.')
 
 
 def refuse_long_rows(cells: Cells) -> None:

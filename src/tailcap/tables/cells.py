@@ -1,6 +1,6 @@
 """The cells of a table as they stand in the file, and the record of what was made of them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -19,6 +19,9 @@ MOST_COLUMNS = 2_000
 ROW = "row"
 EXCESS = "excess"
 
+PERCENT, PERCENT_SIGN = "percent", "percent sign"
+"""A workbook shows 0.012 as 1.2% by the first, and 1.2 as 1.2% by the second."""
+
 Sample = Sequence[Sequence[str]]
 
 _TYPICAL_ROWS = 30
@@ -29,8 +32,11 @@ _TYPICAL_ROWS = 30
 class Formats:
     """What a workbook knows of its cells beside their values. Columns are the sheet's, from 1."""
 
-    shown_as_percent: Callable[[int, Ints], Bools | None] = lambda column, rows: np.zeros(len(rows), np.bool_)
-    """Which of these rows of a column are formatted as a percentage. None where the formats cannot be read."""
+    shown: Collection[str] = ()
+    """What its number formats show: `PERCENT`, `PERCENT_SIGN`, a multiple such as "millions", or a currency."""
+    rows_shown: Callable[[str, int, Ints], Bools] = lambda shown, column, rows: np.zeros(len(rows), np.bool_)
+    """Which of these rows of a column are shown so."""
+    readable: bool = True
     merged: Sequence[Region] = ()
     uncalculated: dict[int, list[int]] = field(default_factory=dict)
     """The rows of each column that hold a formula without its result."""
@@ -88,6 +94,14 @@ class Cells:
         rows = part.select(ROW, *self.places).iter_rows()
         return [(row, ["" if cell is None else str(cell) for cell in values]) for row, *values in rows]
 
+    def replace(self, place: int, chosen: pl.Series, text: pl.Series | None) -> None:
+        """Put this text, or nothing, into the chosen cells of a column."""
+        parts = [self.frame[name] for name in (str(place), f"{place}n", f"{place}f") if name in self.frame]
+        self.frame = self.frame.with_columns(part.set(chosen, None) for part in parts)
+        if text is not None:
+            written = text.zip_with(chosen, self.text(place)).alias(str(place))
+            self.frame = self.frame.with_columns(written).drop(f"{place}f", strict=False)
+
     def typical(self) -> list[list[str]]:
         return [values for _, values in self.texts(self.frame.head(_TYPICAL_ROWS))]
 
@@ -106,27 +120,29 @@ class Cells:
     def note(self, code: str, message: str) -> None:
         self.notes.append(info(code, f"{self.source}: {message}"))
 
-    def warn(self, code: str, message: str, rows: Sequence[int] = (), remedies: Sequence[Remedy] = ()) -> None:
-        """Record a doubt that lets the reading go on."""
-        doubt = Doubt(message, self.source, rows=list(rows), remedies=tuple(remedies), code=code, stops=False)
-        self.notes.append(doubt.warning())
-        self.layout.doubts.append(doubt)
-
-    def stop(self, code: str, message: str, rows: Sequence[int], remedies: Sequence[Remedy]) -> None:
-        """Record a doubt that is an error. Its rows are set aside, so that the others are still checked."""
+    def ask(self, code: str, message: str, rows: Sequence[int], choices: Sequence[Remedy], stops: bool = True) -> None:
+        """Record a doubt. If it `stops`, its rows are set aside, so that the others are still checked."""
         shown = self.texts(self.frame.filter(pl.col(ROW).is_in(list(rows[:SHOWN_VALUES]))))
         values = [", ".join(filter(None, cells))[:80] for _, cells in shown]
-        self.problems.append(doubt := Doubt(message, self.source, None, list(rows), values, tuple(remedies), code=code))
+        doubt = Doubt(message, self.source, None, list(rows), values, tuple(choices), code=code, stops=stops)
         self.layout.doubts.append(doubt)
-        self.leave_out(rows, "doubtful")
+        if stops:
+            self.problems.append(doubt)
+            self.leave_out(rows, "doubtful")
+        else:
+            self.notes.append(doubt.warning())
+
+    def warn(self, code: str, message: str, rows: Sequence[int] = (), choices: Sequence[Remedy] = ()) -> None:
+        self.ask(code, message, rows, choices, stops=False)
 
     def complain(self, place: int, where: Bools, message: str, remedies: Sequence[Remedy] = ()) -> None:
-        """Record a problem with the cells of a column, if there are any `where`."""
+        """Record a problem with the cells of a column, if there are any `where`. With remedies it is a doubt."""
         if not len(found := np.flatnonzero(where)):
             return
         values = self.text(place).gather(found[:SHOWN_VALUES]).fill_null("(empty)").str.slice(0, 80).to_list()
         rows = self.frame[ROW].gather(found).to_list()
-        problem = Problem(message, self.source, self.headers[place], rows, values, tuple(remedies))
+        facts = message, self.source, self.headers[place], rows, values, tuple(remedies)
+        problem = Doubt(*facts, code=f"cells of column {place + 1}") if remedies else Problem(*facts)
         if problem not in self.problems:
             self.problems.append(problem)
 

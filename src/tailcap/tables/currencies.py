@@ -27,3 +27,10 @@ CURRENCY = "|".join([*map(re.escape, SIGNS), _CODES])
 
 SYMBOLS = "".join(sign for sign in SIGNS if len(sign) == 1)
 """The signs that are no letters, and so need no space to set them apart from a word."""
+
+
+def currency_in(text: str) -> str | None:
+    """The last that a header or a number format names. A header may have it in thousands or millions: "TEUR"."""
+    found = re.findall(rf"(?i)(?<![a-z])[ktm]?({CURRENCY}|euro)[sm]?(?![a-z])|([{SYMBOLS}])", text)
+    sign = "".join(found[-1]) if found else None
+    return sign if sign is None or sign in SIGNS else sign.upper().removesuffix("O")

@@ -1,6 +1,20 @@
 """Dates as people and spreadsheets write them. A year, quarter or month stands for its first day."""
 
+import re
+
 import polars as pl
+
+from tailcap.core.distinct import distinct
+
+LIKE_A_DATE = re.compile(r"(\w{1,9}[-/., ]+){0,2}(19|20)\d\d(\d\d){0,2}(?![\d,]|\.\d+$)|\w+([-/.])\w+\4\d\d$")
+"""A quick first test of a cell."""
+_NUMBERED = {
+    "%m%Y": r"^(0?[1-9]|1[0-2])(199|20\d)\d$",
+    "%Y%m": r"^(199|20\d)\d(0[1-9]|1[0-2])$",
+    "excel": r"^[3-7]\d{4}$",
+}
+"""Numbers that as a term, even in days, would be more than 80 years."""
+_EXCEL_1970 = 25_569
 
 _ORDERS = (("%d/%m/%Y", "%m/%d/%Y"), ("%d-%m-%Y", "%m-%d-%Y"), ("%d/%m/%y", "%m/%d/%y"))
 _NAMED = ("%b %d, %Y", "%b %d %Y", "%B %d, %Y", "%d %b %Y", "%d %B %Y", "%d-%b-%Y", "%d-%b-%y", "%d/%b/%Y")
@@ -19,10 +33,21 @@ _REWRITES = (
 
 def parse_dates(text: pl.Series, date_format: str | None) -> tuple[pl.Series, pl.Series]:
     """The dates, null where a cell is none, and the cells whose day and month could be either way round."""
+    written, index = distinct(text)
+    dates, either_way = _parse(written, date_format)
+    return dates.gather(index), either_way.gather(index)
+
+
+def _parse(text: pl.Series, date_format: str | None) -> tuple[pl.Series, pl.Series]:
     settled = pl.repeat(False, len(text), eager=True)
     dates = pl.repeat(None, len(text), dtype=pl.Date, eager=True)
+    if date_format == "excel":
+        days = text.str.extract(r"^(\d{1,7})(?:[.,]\d*)?$").cast(pl.Int32)
+        dates, date_format = (days - _EXCEL_1970).cast(pl.Date), _PLAIN[0]
+    elif date_format and not has_day(date_format):
+        dates = _read(text.str.zfill(6 * (date_format == "%m%Y")) + " 1", f"{date_format} %d")
     if date_format:
-        dates = _read(text, date_format).fill_null(_read(text.str.replace(*_REWRITES[0]), date_format))
+        dates = dates.fill_null(_read(text, date_format)).fill_null(_read(text.str.replace(*_REWRITES[0]), date_format))
     for pattern, replacement in _REWRITES:
         text = text.str.replace(pattern, replacement)
     for layout in _PLAIN[:1] if date_format else (*_PLAIN, *_NAMED):
@@ -33,6 +58,16 @@ def parse_dates(text: pl.Series, date_format: str | None) -> tuple[pl.Series, pl
             return dates.fill_null(first), (first != second).fill_null(False)
         dates = dates.fill_null(first)
     return dates, settled
+
+
+def has_day(date_format: str) -> bool:
+    return date_format == "excel" or re.search("%-?[deFDjsx]", date_format) is not None
+
+
+def numbered_format(text: pl.Series) -> str | None:
+    """The format of a column of maturities whose numbers can only be dates."""
+    first = text.drop_nulls().head(200)
+    return next((name for name, pattern in _NUMBERED.items() if len(first) and first.str.contains(pattern).all()), None)
 
 
 def _read(text: pl.Series, layout: str) -> pl.Series:

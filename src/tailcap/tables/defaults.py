@@ -4,6 +4,7 @@ import math
 
 import polars as pl
 
+from tailcap.core.doubts import Doubt
 from tailcap.core.errors import Problem
 from tailcap.tables.numbers import Written, shift_decimal
 from tailcap.tables.wanted import Wanted
@@ -23,9 +24,8 @@ def default_number(wanted: Wanted, name: str, kind: str, problems: list[Problem]
     if value is None:
         problem = Problem(f'{setting} = "{given}" is not a number.')
     elif value > 1 and kind == "fraction":
-        remedies = [wanted.remedy(f"It is {value:g}%", defaults={name: value / 100})] if value <= 100 else []
-        hint = f" Write {value:g}% as {value / 100:g}." if remedies else ""
-        problem = Problem(f"{setting} must not exceed 1.{hint}", remedies=remedies)
+        choices = [wanted.remedy(f"It is {value:g}%", defaults={name: value / 100})] if value <= 100 else []
+        problem = Doubt(f"{setting} must not exceed 1.", remedies=choices, code=setting)
     else:
         return float(value)
     if problem not in problems:

@@ -8,14 +8,21 @@ import os
 import re
 import tomllib
 import zlib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from tailcap.core.errors import InputError, Problem, suggestion
+from tailcap.tables.cells import MOST_ROWS
+from tailcap.tables.database import fetch
 from tailcap.tables.encodings import as_utf8
+from tailcap.tables.frames import is_frame
 
 LARGEST_FILE = 2_000_000_000
 """Bytes, after unpacking."""
+_DEEP_KEY = re.compile(r"""(?<![\w"'. -])(?:(?:[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+)\.){100}""")
+"""TOML's parser needs memory in the square of a key's depth."""
+_CHUNK, _KEPT = 2**22, 2**28
 
 
 class Files:
@@ -25,6 +32,27 @@ class Files:
         self.folder = folder
         self.checksums: dict[str, str] = {}
         self.locations: set[Path] = set()
+        self.sheets: dict[str, list[str]] = {}
+        self.frames: dict[str, Any] = {}
+        """The data frames that stand for files, by their path."""
+        self._answers: dict[tuple[str, str], list[tuple[str, list[Any]]]] = {}
+
+    def with_frames(self, settings: Any, key: str = "") -> Any:
+        """The settings with a path in the place of each data frame, under which that is then read."""
+        if is_frame(settings):
+            self.frames[path := f"the data frame of {key.removesuffix('.path')}"] = settings
+            return path if key.endswith(".path") else {"path": path}
+        if isinstance(settings, Mapping):
+            return {name: self.with_frames(inner, f"{key}.{name}".lstrip(".")) for name, inner in settings.items()}
+        if isinstance(settings, list | tuple):
+            return [self.with_frames(inner, f"{key}[{place}]") for place, inner in enumerate(settings, 1)]
+        return settings
+
+    def query(self, database: str, query: str) -> list[tuple[str, list[Any]]]:
+        """The names and cells of its columns. It is asked once, so that all steps of a run see the same rows."""
+        if (database, query) not in self._answers:
+            self._answers[database, query] = fetch(database, query, self.folder)
+        return self._answers[database, query]
 
     def locate(self, path: str) -> Path:
         """A path written on Windows works everywhere."""
@@ -59,6 +87,8 @@ class Files:
 
     def toml(self, path: str) -> dict[str, Any]:
         text = as_utf8(self.read(path), path)[0].decode()
+        if _DEEP_KEY.search(text):
+            raise InputError(Problem("has a key of more than 100 parts, which is no setting.", path))
         try:
             with contextlib.suppress(tomllib.TOMLDecodeError):
                 return tomllib.loads(text)
@@ -78,12 +108,15 @@ def refuse_if_too_large(size: int, source: str) -> None:
 
 
 def _unpack(content: bytes, source: str) -> bytes:
-    """A first pass only counts, so that an oversized file is refused without filling the memory."""
+    """Beyond `_KEPT` bytes a first pass only counts, so that an oversized file does not fill the memory."""
+    chunks, size, lines = [], 0, 0
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(content)) as file:
-            file.seek(1)  # a damaged header is not an oversized file
-            if 1100 * len(content) > LARGEST_FILE:  # gzip packs at most about 1,030 to 1
-                refuse_if_too_large(file.seek(LARGEST_FILE + 1), source)
-        return gzip.decompress(content)
+            while chunk := file.read(_CHUNK):
+                refuse_if_too_large(size := size + len(chunk), source)
+                chunks += [chunk] if size <= _KEPT else []
+                if (lines := lines + max(chunk.count(b"\n"), b"\r" in chunk and chunk.count(b"\r"))) > MOST_ROWS:
+                    raise InputError(Problem(f"has more rows than the limit of {MOST_ROWS:,}.", source))
+        return b"".join(chunks) if size <= _KEPT else gzip.decompress(content)
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(Problem(f"is a damaged or incomplete gzip file: {error}.", source)) from None

@@ -1,7 +1,9 @@
 """Data frames, whose columns come with names and types."""
 
+import datetime
+import hashlib
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -13,6 +15,7 @@ from tailcap.tables.cells import ROW, Cells
 from tailcap.tables.layout import Layout, Region
 
 _NUMBER = int | float | np.number | Decimal
+_OF_ONE_TYPE = [{kind, type(None)} for kind in (str, float, datetime.date)]
 
 
 def read_frame(frame: Any, source: str) -> Cells:
@@ -23,12 +26,33 @@ def read_frame(frame: Any, source: str) -> Cells:
         named = [(column.name, column) for column in frame]
     elif isinstance(frame, Mapping):
         named = [(name, _series(values)) for name, values in frame.items()]
-    elif hasattr(frame, "reset_index") and hasattr(frame, "columns"):
+    elif is_frame(frame):
         if frame.index.name not in frame.columns and (any(frame.index.names) or frame.index.dtype.kind not in "iu"):
             frame = frame.reset_index(allow_duplicates=True)
         named = [(name, _from_pandas(values)) for name, values in frame.items()]
     else:
         raise InputError(f"Expected a path or a data frame, not {type(frame).__name__}.")
+    return _cells(named, source)
+
+
+def read_columns(columns: Sequence[tuple[str, Any]], source: str) -> Cells:
+    """From the names and the cells of columns. A name may occur twice."""
+    return _cells([(name, _series(values)) for name, values in columns], source)
+
+
+def is_frame(value: Any) -> bool:
+    return isinstance(value, pl.DataFrame | pl.LazyFrame) or (
+        hasattr(value, "reset_index") and hasattr(value, "columns")
+    )
+
+
+def checksum(cells: Cells) -> str:
+    """Of the headers and the rows, as CSV."""
+    rows = cells.frame.select(cells.places).write_csv(include_header=False)
+    return hashlib.sha256(f"{cells.headers}\n{rows}".encode()).hexdigest()
+
+
+def _cells(named: list[tuple[Any, pl.Series]], source: str) -> Cells:
     if len({len(column) for _, column in named}) != 1:
         raise InputError(Problem("needs columns, and all of the same length.", source))
     cells = pl.DataFrame([part for index, (_, column) in enumerate(named) for part in _parts(column, str(index))])
@@ -51,6 +75,8 @@ def _series(values: Any) -> pl.Series:
     if hasattr(values, "isna") and hasattr(values, "dtype"):
         return _from_pandas(values)
     values = values.to_pylist() if hasattr(values, "to_pylist") else values  # Arrow
+    if isinstance(values, list) and {*map(type, values), type(None)} in _OF_ONE_TYPE:
+        return pl.Series(values, strict=False)
     array = np.atleast_1d(values if isinstance(values, np.ndarray) else np.array(values, object))
     if array.dtype.kind in "iufb":
         return pl.Series(array)

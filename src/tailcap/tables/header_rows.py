@@ -35,9 +35,11 @@ def header_index(sample: Sample, wanted: Wanted, source: str) -> int:
         return given - 1
     filled = [sum(map(bool, row)) for row in sample]
     usual = sorted(count for count in filled if count)[-1 if sum(map(bool, filled)) < 20 else -5]
-    scores, fits = [], []
+    scores, fits, widest = [], [], 0
     for row, count in zip(sample, filled, strict=True):
-        scores.append(wanted.recognised(row))
+        is_record = count <= widest and any(looks_like_number(cell) and not _PERIOD.fullmatch(cell) for cell in row)
+        widest = max(widest, count if count > 2 and _only_names(row) else 0)
+        scores.append(min(wanted.recognised(row), 1 if is_record else len(row)))
         fits.append((scores[-1] >= 2 and wanted.may_be_complete(row), scores[-1]))
         if fits[-1][0] and count >= usual:
             break

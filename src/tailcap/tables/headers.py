@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 from typing import Literal
 
 from tailcap.core.names import fold
-from tailcap.tables.currencies import CURRENCY, SYMBOLS
+from tailcap.tables.currencies import CURRENCY, SYMBOLS, currency_in
 
 Unit = Literal["percent", "per mille", "bp", "months", "days", "thousands", "millions", "billions", "plain"]
 
@@ -47,6 +47,11 @@ def split_unit(header: str) -> tuple[str, Unit | None]:
     return name, found
 
 
+def in_words(header: str) -> str:
+    """ "LoanAmount_EUR" is "loan amount eur"."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", header).lower()
+
+
 def is_unit(cell: str) -> bool:
     name, unit = split_unit(cell)
     return unit is not None and not name
@@ -54,7 +59,7 @@ def is_unit(cell: str) -> bool:
 
 def is_money(header: str) -> bool:
     """Whether a header names a currency."""
-    return re.search(rf"(?<![a-z])(?:{CURRENCY}|euros?)(?![a-z])|[{SYMBOLS}]", header, re.IGNORECASE) is not None
+    return currency_in(header) is not None
 
 
 @lru_cache(maxsize=4096)
@@ -102,5 +107,7 @@ class Column:
         name, unit = split_unit(header)
         if self.kind == "amount" and (unit in POWERS or unit in MULTIPLES or is_money(header)):
             return unit not in POWERS
+        if self.kind != "text" and re.search(r"\b(id|no|nr|number)$", in_words(name)):
+            return False
         words = {_key(word) for word in re.findall(r"\w{3,}", " ".join((self.name, *self.synonyms)))}
-        return any(_key(word) in words for word in re.findall(r"\w{3,}", name))
+        return any(_key(word) in words for word in re.findall(r"[^\W_]{3,}", in_words(name)))

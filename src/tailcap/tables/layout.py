@@ -62,15 +62,6 @@ def column_letters(number: int) -> str:
     return column_letters((number - 1) // 26) + chr(65 + (number - 1) % 26) if number else ""
 
 
-class Sum(NamedTuple):
-    """A row that holds the sum of the records from row `first` to row `last`. These spans nest."""
-
-    row: int
-    first: int
-    last: int
-    amount: float
-
-
 class Reconciliation(NamedTuple):
     """The file's own grand total, and the sum of the records before `where` selects among them."""
 
@@ -95,7 +86,6 @@ class Layout:
     roles: dict[Role, list[int]] = field(default_factory=dict)
     """The rows that are no records."""
     other_tables: list[Region] = field(default_factory=list)
-    sums: list[Sum] = field(default_factory=list)
     reconciliation: Reconciliation | None = None
     doubts: list[Doubt] = field(default_factory=list)
 

@@ -1,12 +1,14 @@
 """Matching what the settings name to what a table holds: columns to headers, and values to cells."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import polars as pl
 
-from tailcap.core.errors import InputError, Problem, Remedy, quoted, suggestion
+from tailcap.core.doubts import Doubt
+from tailcap.core.errors import InputError, Problem, quoted, suggestion
+from tailcap.core.keys import NO_MATCH, match
 from tailcap.core.names import fold
-from tailcap.tables.cells import Cells
+from tailcap.tables.cells import Cells, number_columns
 from tailcap.tables.headers import Column, split_unit
 from tailcap.tables.options import Value
 from tailcap.tables.wanted import Wanted
@@ -61,15 +63,13 @@ def match_columns(cells: Cells, wanted: Wanted) -> dict[str, int]:
         if header
     }
     for column in wanted.columns:
-        remedy = f'Set {wanted.setting("columns")}.{column.name} = "..."'
         if column.name not in settings.columns:
             best, passed_over = _candidates(cells, wanted, column, set(index.values()))
             headers = [cells.headers[place] for place in best]
             if len(best) > 1:
-                rename = "Rename one." if len(set(headers)) == 1 else f"{remedy}."
-                message = f"{column.name} could be any of {quoted(headers)}. {rename}"
-                choices = _choices(wanted, column, headers) if len(set(headers)) > 1 else []
-                problems.append(Problem(message, cells.source, remedies=choices))
+                message = f"{column.name} could be any of {quoted(headers)}."
+                alike = Problem(f"{message} Rename one.", cells.source)
+                problems.append(alike if len(set(headers)) == 1 else _which(cells, wanted, column, message, headers))
                 continue
             if best:
                 index[column.name] = best[0]
@@ -77,16 +77,23 @@ def match_columns(cells: Cells, wanted: Wanted) -> dict[str, int]:
                     others = f", not {quoted(passed_over)}" if passed_over else ""
                     cells.note("column-found", f'{column.name} is column "{headers[0]}"{others}.')
         if column.required and column.name not in index and column.name not in settings.defaults:
-            message = f"has no {column.name} column among {quoted(filter(None, cells.headers))}. {remedy}."
+            message = f"has no {column.name} column among {quoted(filter(None, cells.headers))}."
+            message += f' Set {wanted.setting("columns")}.{column.name} = "...".'
             similar = [header for header in cells.headers if column.resembles(header) and not wanted.found([header])]
-            problems += [Problem(message, cells.source, remedies=_choices(wanted, column, similar)), *_garbled(cells)]
+            problems += [_which(cells, wanted, column, message, similar), *_garbled(cells)]
     if problems:
         raise InputError(*cells.problems, *problems)
     return index
 
 
-def _choices(wanted: Wanted, column: Column, headers: Sequence[str]) -> list[Remedy]:
-    return [wanted.remedy(f'"{header}" is the {column.name}', columns={column.name: header}) for header in headers]
+def _which(cells: Cells, wanted: Wanted, column: Column, message: str, headers: Sequence[str]) -> Doubt:
+    """Only a column with figures can hold numbers."""
+    if column.kind not in ("text", "date", "years"):
+        rows = cells.typical()
+        numeric = {cells.headers[i] for i in number_columns(rows) if any(row[i].strip("0.,") for row in rows)}
+        headers = [header for header in headers if header in numeric] or headers
+    choices = [wanted.remedy(f'"{header}" is the {column.name}', columns={column.name: header}) for header in headers]
+    return Doubt(message, cells.source, remedies=choices, code=f"column of {column.name}")
 
 
 def _candidates(cells: Cells, wanted: Wanted, column: Column, taken: set[int]) -> tuple[list[int], list[str]]:
@@ -112,23 +119,34 @@ def _candidates(cells: Cells, wanted: Wanted, column: Column, taken: set[int]) -
     return _distinct(cells, best), [cells.headers[place] for place in ranks if place not in best]
 
 
+def equal_to(text: pl.Series, value: Value) -> pl.Series:
+    """The cells that equal a setting's value: text in any case, and numbers by their value."""
+    if isinstance(value, bool):
+        words = ["true", "wahr", "yes", "ja", "1"] if value else ["false", "falsch", "no", "nein", "0"]
+        return text.str.to_lowercase().is_in(words).fill_null(False)
+    if isinstance(value, str):
+        return text.str.to_lowercase().fill_null("") == value.strip().lower()
+    return text.str.replace(r"^(-?\d+),(\d+)$", "$1.$2").cast(pl.Float64, strict=False).eq_missing(value)
+
+
+def translate(cells: Cells, place: int, words: Mapping[str, str]) -> None:
+    """The file's words match as names do."""
+    text = cells.text(place)
+    found = match([text], [pl.Series(list(words), dtype=pl.String)], {})
+    meant = pl.Series([*(word or None for word in words.values()), None], dtype=pl.String)
+    cells.replace(place, pl.Series(found != NO_MATCH), meant.gather(found))
+
+
 def matches(text: pl.Series, values: Sequence[Value], setting: str, source: str) -> pl.Series:
-    """The cells that equal one of the values: text in any case, and numbers by their value. Each must occur."""
-    lower = text.str.to_lowercase()
+    """The cells that equal one of the values. Each must occur."""
     chosen = pl.repeat(False, len(text), eager=True)
     for value in values:
-        if isinstance(value, bool):
-            found = lower.is_in(["true", "wahr", "yes", "ja", "1"] if value else ["false", "falsch", "no", "nein", "0"])
-        elif isinstance(value, str):
-            found = lower.fill_null("") == value.strip().lower()
-        else:
-            found = text.str.replace(r"^(\d+),(\d+)$", "$1.$2").cast(pl.Float64, strict=False) == value
-        if not found.any():
+        if not (found := equal_to(text, value)).any():
             known = text.drop_nulls().unique(maintain_order=True).head(2000)
             raise InputError(
                 Problem(f'no row has "{value}", as {setting} asks. {suggestion(str(value), known)}', source)
             )
-        chosen |= found.fill_null(False)
+        chosen |= found
     if not values:
         raise InputError(f"{setting} lists no value.")
     return chosen

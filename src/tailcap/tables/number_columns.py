@@ -1,15 +1,16 @@
 """A table's columns as numbers: which decimal mark they use, and which unit."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
 import polars as pl
 
-from tailcap.core.errors import Problem, Remedy, quoted
+from tailcap.core.errors import Remedy, quoted
 from tailcap.numerics.arrays import Bools, Floats
-from tailcap.tables.cells import Cells, number_columns
-from tailcap.tables.headers import POWERS, Unit, split_unit
+from tailcap.tables.cells import PERCENT, PERCENT_SIGN, Cells, number_columns
+from tailcap.tables.currencies import CURRENCY, currency_in
+from tailcap.tables.headers import MULTIPLES, POWERS, Unit, split_unit
 from tailcap.tables.numbers import Written, plain_values, shift_decimal
 from tailcap.tables.wanted import Wanted
 
@@ -24,15 +25,38 @@ class NumberColumns:
     def __init__(
         self, cells: Cells, wanted: Wanted, kinds: Mapping[int, str], in_percent: set[int], in_fractions: set[int]
     ) -> None:
-        self._cells, self._kinds, self._setting, self._decimal = cells, kinds, wanted.setting, wanted.settings.decimal
+        self._cells, self._kinds, self._decimal = cells, kinds, wanted.settings.decimal
         self._in_percent, self._in_fractions = in_percent, in_fractions
         self._wanted = wanted
+        self.converted: set[int] = set()
+        """The columns whose `currencies` the reader has asked for. Any other must have just one."""
 
     def unit(self, place: int) -> Unit | None:
         if place in self._in_percent or place in self._in_fractions:
             return "percent" if place in self._in_percent else "plain"
         signs = self._cells.text(place).head(1000).str.contains("%").any()
-        return "percent" if signs else split_unit(self._cells.headers[place])[1]
+        if signs or self._shown(place, PERCENT_SIGN) is not None:
+            return "percent"
+        unit = split_unit(self._cells.headers[place])[1]
+        for steps, multiple in enumerate(MULTIPLES, 1) if unit in MULTIPLES else ():
+            if (shown := self._shown(place, multiple)) is not None:  # the header's unit is that of what is shown
+                others = ~shown & (self._parse(place)[0] != 0).fill_null(False)
+                self._cells.complain(place, others.to_numpy(), f"is not shown in {multiple}, as other cells are.")
+                header = self._cells.headers[place]
+                self._cells.note("format-unit", f'the format of column "{header}" only shows it in {multiple}.')
+                return (*MULTIPLES, "plain")[max(MULTIPLES.index(unit) - steps, -1)]
+        return unit
+
+    def currencies(self, place: int) -> pl.Series:
+        """The sign or code that each cell states by its text or its format, or else by its header."""
+        self.converted.add(place)
+        stated = pl.repeat(
+            currency_in(self._cells.headers[place]), self._cells.frame.height, dtype=pl.String, eager=True
+        )
+        for code in sorted({*self._cells.formats.shown} - {PERCENT, PERCENT_SIGN, *MULTIPLES}):
+            stated = stated if (shown := self._shown(place, code)) is None else stated.set(shown, code)
+        text = None if f"{place}f" in self._cells.frame else self._written_cells(place)
+        return stated if text is None else text.str.extract(f"({CURRENCY})").fill_null(stated)
 
     def as_written(self, place: int) -> Floats:
         """The numbers before any unit is applied, and NaN where there is none."""
@@ -51,6 +75,11 @@ class NumberColumns:
         if place in self._in_percent:
             power = -2
         shown = self._shown_as_percent(place, values) if power == -2 else None
+        if not settled and not power and (signed := self._shown(place, PERCENT_SIGN)) is not None:
+            signs = (signed.cast(pl.Int64) * 0 if signs is None else signs).set(signed, -2)
+            self._cells.note("format-unit", f'column "{header}" was read in percent, as its format shows it.')
+            shown = self._shown(place, PERCENT)
+            shown = signed & False if shown is None else shown
         if shown is not None or (signs is not None and (signs != 0).any()):
             signs = pl.zeros(len(values), pl.Int64, eager=True) if signs is None else signs
             typed = self._cells.frame.get_column(f"{place}n", default=pl.repeat(None, len(values), eager=True))
@@ -60,10 +89,8 @@ class NumberColumns:
             elif not settled and (shown is not None or not power):
                 bare = ((signs == 0) & (values != 0) & ~marked).fill_null(False).to_numpy()
                 if bare.any():
-                    units = ["percent"] if (values.filter(bare).abs() > 1).any() else ["percent", "fractions"]
-                    remedy = f"Add the sign, or name the column in {' or '.join(map(self._setting, units))}."
-                    message = f"has no percent sign, while other cells have one. {remedy}"
-                    self._cells.complain(place, bare, message, self._unit_remedies(place)[: len(units)])
+                    choices = self._unit_choices(place)[: 1 if (values.filter(bare).abs() > 1).any() else 2]
+                    self._cells.complain(place, bare, "has no percent sign, while other cells have one.", choices)
             signs = signs.set(signs == 0, power)
             values = shift_decimal(values, signs if shown is None else signs.set(shown, 0))
         elif power:
@@ -108,51 +135,43 @@ class NumberColumns:
 
         written = Written.of(text)
         marks = {decimal} if decimal else written.marks()
-        remedy = f'Set {self._setting("decimal")} = "." or ",".'
         if not marks and (ambiguous := written.ambiguous()).any():
             marks = self._marks
             if not marks and self._cells.separator == "," and not written.digits.str.contains(",").any():
                 marks = {"."}
             if len(marks) != 1:
-                message = f"is this a decimal mark or a thousands mark? {remedy}"
+                message = "is this a decimal mark or a thousands mark?"
                 remedies = [self._wanted.remedy(f'The decimal mark is "{mark}"', decimal=mark) for mark in ".,"]
                 self._cells.complain(place, ambiguous.to_numpy(), message, remedies)
         values = min((written.values(mark) for mark in sorted(marks, reverse=True) or "."), key=pl.Series.null_count)
         fault = "is not a number, or has another decimal mark than the rest." if len(marks) > 1 else "is not a number."
         fault = f'is not a number with the decimal mark "{decimal}".' if decimal else fault
         self._cells.complain(place, (values.is_null() & written.digits.is_not_null()).to_numpy(), fault)
-        if len(written.currencies) > 1:
+        if len(written.currencies) > 1 and place not in self.converted:
             message = f"holds several currencies: {quoted(written.currencies)}. Convert the amounts to one."
-            self._refuse(place, message)
+            self._cells.complain(place, np.arange(len(text)) == 0, message)
         values = values.set(values.is_infinite(), 1e300)
         empty = written.digits.is_null() if typed is None else written.digits.is_null() & typed.is_null()
         return values if typed is None else values.fill_null(typed), written.power, empty.to_numpy()
 
-    def _shown_as_percent(self, place: int, values: pl.Series) -> pl.Series | None:
-        """The cells that a workbook shows as 1.2% and stores as 0.012, if there are any."""
-        typed = self._cells.frame.get_column(f"{place}n", default=None)
-        if typed is None or not typed.count():
+    def _shown(self, place: int, shown: str) -> pl.Series | None:
+        """The numbers whose format shows this, if there are any."""
+        cells = self._cells
+        if shown not in cells.formats.shown or not (typed := cells.frame[f"{place}n"].is_not_null()).any():
             return None
-        rows = self._cells.formats.shown_as_percent(self._cells.layout.region.left + place, self._cells.rows)
-        if rows is None and place not in self._in_percent and not (values.abs() > 1).any():
-            remedy = "Name the column in {} if 0.5 means 0.5%, or in {}.".format(
-                *map(self._setting, ("percent", "fractions"))
-            )
-            message = f"the header says percent, but the cells may hold fractions that are only shown so. {remedy}"
-            self._refuse(place, message, self._unit_remedies(place))
-        return shown if rows is not None and (shown := pl.Series(rows) & typed.is_not_null()).any() else None
+        found = typed & pl.Series(cells.formats.rows_shown(shown, cells.layout.region.left + place, cells.rows))
+        return found if found.any() else None
 
-    def _unit_remedies(self, place: int) -> list[Remedy]:
-        header = [self._cells.headers[place]]
-        return [
-            self._wanted.remedy("0.5 means 0.5%", percent=header),
-            self._wanted.remedy("0.5 means 50%", fractions=header),
-        ]
+    def _shown_as_percent(self, place: int, values: pl.Series) -> pl.Series | None:
+        if not (self._cells.formats.readable or place in self._in_percent or (values.abs() > 1).any()):
+            message = "the header says percent, but the cells may hold fractions that are only shown so."
+            typed = self._cells.frame[f"{place}n"].is_not_null().to_numpy()
+            self._cells.complain(place, typed, message, self._unit_choices(place))
+        return self._shown(place, PERCENT)
 
-    def _refuse(self, place: int, message: str, remedies: Sequence[Remedy] = ()) -> None:
-        problem = Problem(message, self._cells.source, self._cells.headers[place], remedies=remedies)
-        if problem not in self._cells.problems:
-            self._cells.problems.append(problem)
+    def _unit_choices(self, place: int) -> list[Remedy]:
+        header, remedy = [self._cells.headers[place]], self._wanted.remedy
+        return [remedy("0.5 means 0.5%", percent=header), remedy("0.5 means 50%", fractions=header)]
 
 
 def look_like_percent(values: Floats, lowest: float) -> bool:

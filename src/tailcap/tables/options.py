@@ -1,8 +1,10 @@
 """The settings that every table takes. Each settles one thing that a file can leave open."""
 
+import datetime
+import re
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer
 
 from tailcap.core.settings import OneOrMore, Settings
 from tailcap.tables.layout import Region
@@ -21,11 +23,20 @@ def _cells(text: str) -> str:
     return text
 
 
+def without_password(database: str) -> str:
+    """A URL's options may hold one too."""
+    return re.sub(r"(?s)(://[^:/]*):.*@", r"\1:***@", database).partition("?")[0]
+
+
 class TableSettings(Settings):
-    """A table: CSV (also gzipped), xlsx, xls, ods or Parquet."""
+    """A table: CSV (also gzipped), xlsx, xls, ods or Parquet, or a query."""
 
     path: str | None = None
     """Relative to the project file."""
+    database: Annotated[str, PlainSerializer(without_password, when_used="json")] | None = Field(None, repr=False)
+    """In the place of `path`: a URL such as "sqlite:///bank.db", or "env:NAME" for a variable that holds one."""
+    query: str | None = None
+    """The SQL that gives the table from `database`."""
     sheet: str | RowNumber | None = None
     """A name, or a number from 1. Default: the one sheet that holds such a table."""
     range: Annotated[str, AfterValidator(_cells)] | None = None
@@ -34,6 +45,12 @@ class TableSettings(Settings):
     """The header of each column that is not recognised. An empty name leaves a recognised column unused."""
     where: Selection = Field(default_factory=dict)
     """Keep the rows that have this value, or one of these values, in each of these columns."""
+    snapshot: Literal["latest", "all"] | datetime.date | None = None
+    """The reporting date to take, by the column `date`, where the file holds several. "all" adds them up."""
+    values: dict[str, dict[str, str]] = Field(default_factory=dict)
+    """For each column, the file's own words with those that Tailcap should read."""
+    missing: Annotated[tuple[float | str, ...], OneOrMore] = ()
+    """Codes that stand for an empty cell, such as -99.99."""
     defaults: dict[str, float | str] = Field(default_factory=dict)
     """Values for missing columns and empty cells."""
     percent: Annotated[tuple[str, ...], OneOrMore] = ()
@@ -43,7 +60,7 @@ class TableSettings(Settings):
     decimal: Literal[".", ","] | None = None
     """The decimal mark, where the numbers do not reveal it."""
     date_format: str | None = None
-    """Such as "%d/%m/%Y", where the dates do not reveal it."""
+    """Such as "%d/%m/%Y" or "%m%Y", or "excel" for day numbers, where the dates do not reveal it."""
     separator: Annotated[Literal[",", ";", "\t", "|"] | None, BeforeValidator(_tab)] = None
     """Between the cells of a text file. Default: found from its rows."""
     encoding: str | None = None
@@ -56,6 +73,17 @@ class TableSettings(Settings):
     """Rows that are records, however much they look like a total or a heading."""
     totals: bool = True
     """Look for totals rows, and leave them out."""
+    unconfirmed: Annotated[tuple[str, ...], OneOrMore] = ()
+    """The columns and settings that were guessed. Each is a warning until it is taken off this list."""
+
+    @property
+    def source(self) -> str | None:
+        """The path, or the database with its query. The checksum is kept under this name."""
+        return f"{without_password(self.database)}: {self.query}" if self.database else self.path
+
+    @property
+    def has_source(self) -> bool:
+        return bool(self.path or self.database or self.query)
 
 
 File = str | TableSettings

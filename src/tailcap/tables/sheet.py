@@ -1,14 +1,15 @@
 """A sheet or a text file as a grid, and the table's place on it: under which header, and beside which others."""
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from tailcap.core.errors import InputError, Problem, Remedy, quoted
+from tailcap.core.doubts import Doubt
+from tailcap.core.errors import InputError, quoted
 from tailcap.core.notes import Note
 from tailcap.numerics.arrays import Ints
 from tailcap.tables.cells import EXCESS, ROW, Cells, Formats, Sample, refuse_if_oversized
@@ -70,6 +71,7 @@ def find_table(sheet: Sheet, wanted: Wanted) -> Cells:
 
     width = max(len(row) for row in written[index : header_of(places).last + 1])
     frame = sheet.below(index + 1, width)
+    beyond = _cut(sheet.rows(given.bottom, given.bottom + 1), places) if given.bottom else []
     frame = frame.filter(pl.col(ROW) <= given.bottom) if given.bottom else frame
     places = range(places.start, min(places.stop, width))
     cells = Cells(sheet.source, [], frame, list(sheet.notes), sheet.separator, sheet.formats, Layout(sheet=sheet.name))
@@ -85,6 +87,12 @@ def find_table(sheet: Sheet, wanted: Wanted) -> Cells:
     cells.layout.header_rows = tuple(range(header.first + 1, header.last + 2))
     cells.layout.roles["header"] = list(cells.layout.header_rows)
     _note_rows_above(cells, _cut(sample[: header.first], places), wanted)
+    last, following = ([(bool(cell), looks_like_number(cell)) for cell in row] for row in (*beyond, [], [])[:2])
+    if last == following and any(is_number for _, is_number in last):  # as when the next file is longer
+        choices = [wanted.remedy("Read on to the end", range=str(given._replace(bottom=None, right=places.stop)))]
+        cells.warn(
+            "range-ends", f"{wanted.setting('range')} ends at row {given.bottom}, but the rows go on.", (), choices
+        )
     return cells
 
 
@@ -131,8 +139,7 @@ def _own_columns(cells: Cells, blocks: list[_Block], top: int, wanted: Wanted) -
     if len(rivals := [block for block in blocks if block is main or block.places in others]) > 1:
         regions = [_region(block, top)._replace(bottom=None) for block in rivals]
         remedies = [wanted.remedy(f"Read {region}", range=str(region)) for region in regions]
-        message = f"has tables side by side. Set {wanted.setting('range')} to one of {quoted(regions)}."
-        raise InputError(Problem(message, cells.source, remedies=remedies))
+        raise InputError(Doubt("has tables side by side.", cells.source, remedies=remedies, code="table-beside"))
     if beside := cells.layout.other_tables:
         cells.note("table-beside", f"{', '.join(map(str, beside))} left out: beside the table, and no part of it.")
     return own
@@ -169,21 +176,14 @@ def _stands_apart(cells: Cells, block: _Block, main: _Block, own: range, top: in
     both = Region(top, min(alone.left, block.places.start + 1), None, max(own.stop, block.places.stop))
     headers = quoted(block.names[theirs[name][1]] for name in sorted(adds))
     if other_rows or rivals:
-        message = (
-            f"{headers} stands beyond an empty column, and may belong to another table. If so, set "
-            f'{wanted.setting("range")} = "{alone}"; if not, "{both}".'
-        )
-        remedies = _either(wanted, alone, both)
+        message = f"{headers} stands beyond an empty column, and may belong to another table."
+        choices = [wanted.remedy("They are two", range=str(alone)), wanted.remedy("It is one", range=str(both))]
         if other_rows or any(ours[name][0] == theirs[name][0] for name in rivals):
-            raise InputError(Problem(message, cells.source, remedies=remedies))
-        cells.warn("maybe-table-beside", message, remedies=remedies)
+            raise InputError(Doubt(message, cells.source, remedies=choices, code="maybe-table-beside"))
+        cells.warn("maybe-table-beside", message, (), choices)
     else:
         cells.note("across-empty-column", f"{headers} stands beyond an empty column, and was read with the table.")
     return False
-
-
-def _either(wanted: Wanted, alone: Region, both: Region) -> Sequence[Remedy]:
-    return wanted.remedy("These are two tables", range=str(alone)), wanted.remedy("This is one table", range=str(both))
 
 
 def _other_rows(block: _Block, main: _Block) -> int:
@@ -224,6 +224,6 @@ def _note_rows_above(cells: Cells, above: Sample, wanted: Wanted) -> None:
     own = cells.region(header[0], None)
     for other in tables:
         cells.layout.other_tables.append(other)
-        message = f'the table in {other} was left out. Set {wanted.setting("range")} = "{own}" if that is right.'
+        message = f"the table in {other} was left out."
         remedies = [wanted.remedy(f"Read {region}", range=str(region)) for region in (own, other)]
         cells.warn("table-above", message, range(other.top, (other.bottom or 0) + 1), remedies)

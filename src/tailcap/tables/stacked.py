@@ -1,12 +1,13 @@
 """Tables below the first: its continuation under the same header, a copy of it, or something else."""
 
 import bisect
+import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 import polars as pl
 
-from tailcap.core.errors import describe_rows
+from tailcap.core.errors import Remedy, describe_rows, quoted
 from tailcap.core.names import fold
 from tailcap.numerics.arrays import Floats
 from tailcap.tables.body import Records, is_figure, without_figures
@@ -15,12 +16,15 @@ from tailcap.tables.numbers import is_placeholder, looks_like_number
 from tailcap.tables.wanted import Wanted
 
 _FIRST_ROWS = 30
+_OFFERED = 4
+_PAGE = re.compile(r"\b\d{1,3}\b")
+"""The titles of the pages of one list differ by such numbers."""
 _SAME_NAMES = 0.8
 """A further table in which this share of the names has occurred before is likely the same book at another date."""
 
 
-def split_stacked(cells: Cells, wanted: Wanted) -> None:
-    """Leave out repeated headers, and the tables that have another header."""
+def split_stacked(cells: Cells, wanted: Wanted) -> dict[int, str]:
+    """Leave out repeated headers, and the tables that have another header. Returns each new title, by its header."""
     again = _header_again(cells)
     first = [values for _, values in cells.texts(_opening(cells, again))]
     numeric, records = number_columns(first), Records(first)
@@ -44,9 +48,13 @@ def split_stacked(cells: Cells, wanted: Wanted) -> None:
         if start > done:
             done = ends[bisect.bisect(ends, start)] - 1
             _leave_out_table(cells, wanted, _title_start(start, plain, after_gap), start, done, records, numeric)
-    titles = {title for row in again for title in range(_title_start(row, plain, after_gap), row)} - again
+    above = {row: set(range(_title_start(row, plain, after_gap), row)) - again for row in sorted(again)}
+    titles = set().union(*above.values())
     cells.leave_out(sorted(titles.intersection(cells.rows.tolist())) if titles else [], "title", "a title")
     cells.leave_out(sorted(again), "header", "the header again")
+    known = {_PAGE.sub("", title) for title in cells.layout.titles}
+    lines = {row: [" ".join(filter(None, plain[line])) for line in sorted(above[row])] for row in above}
+    return {row: new[-1] for row in lines if (new := [line for line in lines[row] if _PAGE.sub("", line) not in known])}
 
 
 def _header_again(cells: Cells) -> set[int]:
@@ -116,17 +124,10 @@ def _leave_out_table(
         cells.layout.other_tables.append(region)
         before = cells.frame.filter(pl.col(ROW) < top)[ROW].to_list()[-1:]
         own = cells.region(cells.layout.region.top, before[0] if before else top - 1)
-        if cells.layout.header_rows and bottom >= cells.rows[-1]:
-            advice = f'set {wanted.setting("range")} = "{own}"'
-            remedy = wanted.remedy("Read the first table alone", range=str(own))
-        else:
-            advice = f"name its rows in {wanted.setting('skip_rows')}"
-            remedy = wanted.remedy("Leave this table out", skip_rows=rows)
-        message = (
-            f"another table begins in row {header}, under another header. To leave it out, {advice}. "
-            "To read it too, give it the header of the first."
-        )
-        cells.stop("table-below", message, rows, [remedy])
+        is_last = cells.layout.header_rows and bottom >= cells.rows[-1]
+        choice = wanted.remedy("Leave it out", **({"range": str(own)} if is_last else {"skip_rows": rows}))
+        message = f"another table begins in row {header}. To read it too, give it the header of the first."
+        cells.ask("table-below", message, rows, [choice])
 
 
 def _fit(rows: Sample, records: Records, numeric: Sequence[int]) -> bool:
@@ -139,17 +140,17 @@ def _fit(rows: Sample, records: Records, numeric: Sequence[int]) -> bool:
     )
 
 
-def leave_out_copies(cells: Cells, wanted: Wanted, places: Mapping[str, int], amounts: Floats) -> None:
-    """Compare each table under a repeated header with the first: by names and amounts, by names, and by its sum."""
+def leave_out_copies(cells: Cells, wanted: Wanted, places: Mapping[str, int], amounts: Floats) -> list[int]:
+    """Of the tables under a repeated header. Returns the rows of those that only have the first's names or sum."""
     rows = cells.rows
     headers = np.array(cells.layout.roles.get("header", []), rows.dtype)
     starts = np.unique(np.r_[0, np.searchsorted(rows, headers), len(rows)])
     if len(starts) < 3 or wanted.region.bottom:
-        return
+        return []
     numeric = number_columns(cells.typical())
     keys = [str(places[name]) for name in ("id", "obligor", "issuer") if name in places]
     if not (keys := keys or [name for name in cells.places if int(name) not in numeric]):
-        return
+        return []
     frame = cells.frame.select(keys)
     names, whole = (part.hash_rows().to_numpy() for part in (frame, frame.with_columns(amount=pl.Series(amounts))))
     section = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
@@ -167,21 +168,32 @@ def leave_out_copies(cells: Cells, wanted: Wanted, places: Mapping[str, int], am
     same_sum = np.isclose(sums, np.cumsum(sums) - sums, rtol=1e-6) & (sizes + sizes[0] > 3) & (sums != 0) & distinct
     alike = ~copy & (same_sum | (apart & (share_seen(names) >= _SAME_NAMES)))
     kept = np.isin(rows, wanted.settings.keep_rows)
-    everything = wanted.remedy("All tables count", range=str(cells.region(cells.layout.region.top, int(rows[-1]))))
-    affirm = f'set {wanted.setting("range")} = "{everything.settings[wanted.setting("range")]}"'
     if copies := rows[copy[section] & ~kept].tolist():
-        message = (
-            f"{describe_rows(copies)} left out: a table that repeats rows above it. If they count twice, {affirm}."
-        )
-        cells.warn("table-repeated", message, copies, [wanted.remedy("It is a copy", skip_rows=copies), everything])
+        choices = [wanted.remedy("It is a copy", skip_rows=copies), _all_tables(cells, wanted)]
+        cells.warn("table-repeated", f"{describe_rows(copies)} left out: they repeat rows above them.", copies, choices)
         cells.leave_out(copies, "repeat")
-    if similar := rows[alike[section] & ~kept].tolist():
-        message = (
-            f"the table in {describe_rows(similar)} has the names or the sum of those above, and was added to them. "
-            f"If it shows the same positions, leave it out with {wanted.setting('range')}; if not, {affirm}."
-        )
-        remedies = [wanted.remedy("It shows the same positions", skip_rows=similar), everything]
-        cells.warn("table-alike", message, similar, remedies)
+    return rows[alike[section] & ~kept].tolist()
+
+
+def ask_about_further(cells: Cells, wanted: Wanted, titles: Mapping[int, str], alike: Sequence[int] = ()) -> None:
+    """A table under a title of its own is not appended unasked. `titles` are by the row of their header."""
+    rows, tops = cells.rows, [cells.layout.region.top, *titles]
+    parts = zip(tops, np.split(rows, np.searchsorted(rows, tops[1:])), strict=True)
+    tables = [(top, cells.region(top, int(own[-1]))) for top, own in parts if len(own)]
+    if len(tables) > 1 and not wanted.region.bottom and cells.layout.header_rows:
+        names = {tops[0]: "".join(cells.layout.titles[-1:]) or "(no title)", **titles}
+        choices = [wanted.remedy(f'Read "{names[top]}"', range=str(region)) for top, region in tables[:_OFFERED]]
+        message = f"has {len(tables)} tables under different titles: {quoted((names[top] for top, _ in tables), 8)}."
+        further = rows[rows > tables[1][0]].tolist()
+        cells.ask("titled-tables", message, further, [*choices, _all_tables(cells, wanted)])
+    elif alike:
+        message = f"the table in {describe_rows(alike)} has the names or the sum of those above, and was added to them."
+        choices = [wanted.remedy("It shows the same positions", skip_rows=list(alike)), _all_tables(cells, wanted)]
+        cells.warn("table-alike", message, alike, choices)
+
+
+def _all_tables(cells: Cells, wanted: Wanted) -> Remedy:
+    return wanted.remedy("All tables count", range=str(cells.layout.region))
 
 
 def _apart(cells: Cells) -> list[int]:

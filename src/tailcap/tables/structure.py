@@ -14,24 +14,27 @@ from tailcap.tables.wanted import Wanted
 _UNCALCULATED = "(formula)"
 
 
-def find_rows(cells: Cells, wanted: Wanted) -> None:
-    """Leave the rows of this one table, so that its columns can be judged by their content."""
+def find_rows(cells: Cells, wanted: Wanted) -> dict[int, str]:
+    """Leave the rows under this header, so that its columns can be judged. Returns the titles of further tables."""
     body.trim(cells, wanted)
-    if cells.frame.height:
-        stacked.split_stacked(cells, wanted)
+    titles = stacked.split_stacked(cells, wanted) if cells.frame.height else {}
     body.leave_out_footer(cells, wanted)
     body.refuse_long_rows(cells)
     cells.layout.region = cells.region(cells.layout.region.top, int(cells.rows.max(initial=cells.layout.region.top)))
+    return titles
 
 
-def find_records(cells: Cells, wanted: Wanted, places: Mapping[str, int], numbers: NumberColumns) -> None:
+def find_records(
+    cells: Cells, wanted: Wanted, places: Mapping[str, int], numbers: NumberColumns, titles: Mapping[int, str]
+) -> None:
     """Leave the records. `places` has the recognised columns, and totals add up the first amount among them."""
     if not cells.frame.height:
         return
     by_need = sorted(wanted.columns, key=lambda column: not column.required)
     amounts = [places[column.name] for column in by_need if column.kind == "amount" and column.name in places]
     unsure = body.leave_out_headings(cells, wanted, places, amounts[0] if amounts else None)
-    body.fill_merged(cells, set(amounts))
+    body.fill_merged(cells, amounts)
+    alike, proved = [], False
     if wanted.settings.totals and not amounts:
         totals.leave_out_labelled(cells, wanted)
     elif wanted.settings.totals and cells.frame.height > 1:
@@ -42,10 +45,12 @@ def find_records(cells: Cells, wanted: Wanted, places: Mapping[str, int], number
         def remaining() -> Floats:
             return values if cells.frame.height == len(rows) else values[np.isin(rows, cells.rows, kind="table")]
 
-        stated = totals.leave_out_totals(cells, wanted, places, values, unsure)
-        stacked.leave_out_copies(cells, wanted, places, remaining())
-        if "doubtful" not in cells.layout.roles:
-            totals.reconcile(cells, wanted, stated, remaining())
+        found = totals.Totals(cells, wanted, places, values)
+        alike = stacked.leave_out_copies(cells, wanted, places, remaining())
+        proved = "doubtful" not in cells.layout.roles and found.reconcile(remaining())
+        found.ask(unsure)
+    if (titles or alike) and not proved:
+        stacked.ask_about_further(cells, wanted, titles, alike)
     _mark_uncalculated(cells)
 
 

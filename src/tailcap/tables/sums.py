@@ -64,7 +64,7 @@ def find_sums(amounts: Floats, candidates: Candidates, breaks: Ints) -> Spans:
     return max(readings, key=explained)
 
 
-def leeway(stated: float, terms: int, labelled: bool) -> float:
+def tolerance(stated: float, terms: int, labelled: bool) -> float:
     """How far a sum may be from its terms if all were rounded as it is. A row without a label is allowed less."""
     rounding = 0.5 if stated % 1 == 0 else 0.05 if round(stated * 10, 6) % 1 == 0 else 0.005
     share = 0.02 if labelled else 1e-3 if abs(stated) > 1000 else 0
@@ -233,7 +233,7 @@ def _closest(
     for mark in options:
         if (terms := here.terms - mark.terms) >= fewest:
             miss = abs(stated - (here.total - mark.total) / (terms if mean else 1))
-            if miss <= widest and miss < least - noise and miss <= leeway(stated, terms, labelled) + noise:
+            if miss <= widest and miss < least - noise and miss <= tolerance(stated, terms, labelled) + noise:
                 best, least = mark, miss
                 if miss <= noise:
                     break

@@ -29,6 +29,8 @@ class Survey:
     """The header of each `Column` that was found."""
     notes: tuple[Note, ...]
     problems: tuple[Problem, ...]
+    sheets: tuple[str, ...] = ()
+    """Those of a workbook."""
 
 
 def survey(
@@ -41,7 +43,7 @@ def survey(
     last: int = 200,
 ) -> Survey:
     """Takes the arguments of `read_table`, and the first and last row to show."""
-    wanted = wanted_of(file, columns, key)
+    wanted, files = wanted_of(file, columns, key), files or Files()
     grid, cells, understood = [], None, {}
     try:
         opened = open_file(wanted, files)
@@ -54,6 +56,7 @@ def survey(
         understood, problems = Table(cells, wanted).understood, tuple(cells.problems)
     except InputError as error:
         problems = error.problems
+    sheets = tuple(files.sheets.get(wanted.settings.path or "", ()))
     if cells is None:
-        return Survey(grid, None, (), {}, (), problems)
-    return Survey(grid, cells.layout, tuple(cells.headers), understood, tuple(cells.notes), problems)
+        return Survey(grid, None, (), {}, (), problems, sheets)
+    return Survey(grid, cells.layout, tuple(cells.headers), understood, tuple(cells.notes), problems, sheets)

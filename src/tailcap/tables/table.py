@@ -1,7 +1,9 @@
 """The one reader of tables: any file or frame in, typed columns and a list of every problem out."""
 
+import datetime
 import os
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,24 +11,29 @@ import polars as pl
 from numpy.typing import NDArray
 
 from tailcap.core.book import Book
-from tailcap.core.errors import InputError, Problem, Remedy, counted, quoted
+from tailcap.core.doubts import Doubt, doubts_in
+from tailcap.core.errors import InputError, Problem, Remedy, counted, in_full, quoted
+from tailcap.core.trials import Attempt, tried
 from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.tables import structure
 from tailcap.tables.beside import warnings_beside
 from tailcap.tables.cells import ROW, Cells
-from tailcap.tables.dates import parse_dates
+from tailcap.tables.dates import has_day, numbered_format, parse_dates
 from tailcap.tables.defaults import default_number
 from tailcap.tables.files import Files
 from tailcap.tables.headers import POWERS, Column, Unit
 from tailcap.tables.layout import Layout
-from tailcap.tables.matching import find_header, match_columns, matches
+from tailcap.tables.matching import find_header, match_columns, matches, translate
 from tailcap.tables.number_columns import NumberColumns, look_like_percent
 from tailcap.tables.numbers import Written
 from tailcap.tables.opening import open_cells, wanted_of
 from tailcap.tables.options import File, TableSettings, Value
+from tailcap.tables.snapshots import ask_about_snapshots
 from tailcap.tables.wanted import Wanted
 
 _MOST_YEARS = 1000  # a larger number is meant as a date, such as 20301231
+_LONG_OVERDUE = 10  # years
+_OFFERED = 5
 _EXACT_INTEGERS = 2.0**53
 
 
@@ -43,9 +50,25 @@ def read_table(
     `key` is the table's name in the project file, for messages that name a setting.
     """
     wanted, files = wanted_of(file, columns, key), files or Files()
-    table = Table(open_cells(wanted, files, frame), wanted)
+
+    def again(settings: TableSettings) -> Attempt:
+        return Table(open_cells(other := wanted_of(settings, columns, key), files, frame), other).attempt()
+
+    cells = None
+    try:
+        table = Table(cells := open_cells(wanted, files, frame), wanted)
+    except InputError as error:
+        rows = 0 if cells is None else cells.frame.height
+        raise InputError(*tried(Attempt(error.problems), wanted.settings, key, rows, again).problems) from None
+    if table.problems or doubts_in(table.notes):
+        first = table.attempt()
+        table.problems[:], table.notes[:], _ = tried(
+            first, wanted.settings, key, table.layout.region.bottom or 0, again
+        )
+        table.layout.doubts = [*(each for each in table.problems if isinstance(each, Doubt)), *doubts_in(table.notes)]
     if frame is None and wanted.settings.path:
         table.notes += warnings_beside(wanted.settings.path, files)
+    table.notes += wanted.unconfirmed()
     return table
 
 
@@ -78,8 +101,7 @@ class Table:
         self._cells, self._wanted, self._settings = cells, wanted, wanted.settings
         self._kinds = {column.name: column.kind for column in wanted.columns}
         self.source, self.notes, self.problems = cells.source, cells.notes, cells.problems
-        if raw:
-            structure.find_rows(cells, wanted)
+        titles = structure.find_rows(cells, wanted) if raw else {}
         self._index = match_columns(cells, wanted)
         in_percent, in_fractions = (
             {self._place(name, setting) for name in getattr(self._settings, setting)}
@@ -88,10 +110,26 @@ class Table:
         kinds = {place: self._kinds.get(name, "number") for name, place in self._index.items()}
         self._numbers = NumberColumns(cells, wanted, kinds, in_percent, in_fractions)
         if raw:
-            structure.find_records(cells, wanted, self._index, self._numbers)
+            structure.find_records(cells, wanted, self._index, self._numbers, titles)
         if not len(self):
             raise InputError(*self.problems or [Problem("has a header, but no rows.", self.source)])
+        for name, words in self._settings.values.items():
+            translate(cells, self._place(name, "values"), words)
         self._select()
+        held = (self._index.get(each.name) for each in wanted.columns if each.kind == "amount" and each.required)
+        self._amount = next(held, None) if {"id", "obligor", "issuer"} & set(self._kinds) else None
+        """The place of the positions' amounts, in a table of positions."""
+        if self._settings.snapshot not in (None, "all"):
+            self._take_snapshot(str(self._settings.snapshot))
+        elif self._amount is not None and not self._settings.snapshot and "date" not in self._kinds:
+            ask_about_snapshots(cells, wanted, self._index, partial(self._numbers.as_written, self._amount))
+
+    def attempt(self) -> Attempt:
+        """How far this reading got, for the trial of a choice."""
+        if self._amount is None:
+            return Attempt(self.problems, self.notes, counted(len(self), "row"))
+        total = in_full(np.nansum(self._numbers.as_written(self._amount)))
+        return Attempt(self.problems, self.notes, f"{counted(len(self), 'position')}, {total} in all")
 
     def __len__(self) -> int:
         return self._cells.frame.height
@@ -121,6 +159,10 @@ class Table:
         return {name: self.headers[index] for name, index in self._index.items()}
 
     @property
+    def settings(self) -> TableSettings:
+        return self._settings
+
+    @property
     def layout(self) -> Layout:
         """Where the table stood, what its other rows were, and what is in doubt."""
         return self._cells.layout
@@ -136,6 +178,15 @@ class Table:
     def unit(self, name: str | int) -> Unit | None:
         """The unit that the settings, the header or the cells state. `numbers` has applied percent and bp."""
         return "plain" if self._only_default(name) else self._numbers.unit(self._place(name))
+
+    def as_written(self, name: str | int) -> Floats:
+        """The numbers before any unit is applied, and NaN where a cell is none. It records no problem."""
+        return self._numbers.as_written(self._place(name))
+
+    def currencies(self, name: str) -> pl.Series | None:
+        """The currency that each amount states by its text, its format or its header. None if none does."""
+        stated = self._numbers.currencies(self._index[name]) if name in self._index else None
+        return stated if stated is not None and stated.count() else None
 
     def texts(self, name: str | int, *, required: bool = False) -> pl.Series:
         """Text as it was written, and null for an empty cell."""
@@ -176,20 +227,32 @@ class Table:
         self.complain(name, np.abs(values) > 1e30, "is too large to be meant.")
         return values
 
-    def dates(self, name: str | int, *, required: bool = True) -> NDArray[np.datetime64]:
-        """Days, and NaT for an empty or faulty cell. A default in years is left to `or_default_years`."""
+    def dates(
+        self, name: str | int, *, required: bool = True, due: datetime.date | None = None
+    ) -> NDArray[np.datetime64]:
+        """Days, and NaT for an empty or faulty cell. A default in years is left to `or_default_years`.
+
+        Dates that fall `due` after a reporting date are in the century that follows it, and at the end of a month.
+        """
         text = self._date_texts(name, required)
-        dates, either_way = parse_dates(text, self._settings.date_format)
+        dates, either_way = parse_dates(text, layout := self._date_format(name, text))
+        if layout != self._settings.date_format:
+            self._cells.note("numbers-as-dates", f'the numbers of {name} can only be dates, in the format "{layout}".')
+        if due and layout and not has_day(layout):
+            dates = dates.dt.month_end()
+        if due and (past := (dates.dt.year() < due.year - _LONG_OVERDUE) & ~text.str.contains(r"\d{4}")).any():
+            dates = dates.dt.offset_by("100y").zip_with(past.fill_null(False), dates)
+            self._cells.note("century", f'{name} "{text.filter(past)[0]}" was read as {dates.filter(past)[0]}.')
         setting = self.setting("date_format")
-        faulty = (dates.is_null() & Written.of(text).digits.is_not_null()).to_numpy()
+        faulty = dates.is_null().to_numpy(writable=True)
+        faulty[faulty] = Written.of(text.filter(faulty)).digits.is_not_null().to_numpy()
         self.complain(name, faulty, f"is not a date. Write it as 2030-12-31, or set {setting}.")
         if either_way.any():
             example = text.filter(either_way)[0].split()[0]
             mark, year = "-" if "-" in example else "/", "%Y" if example[-4:].isdigit() else "%y"
             orders = {"Day first": mark.join(("%d", "%m", year)), "Month first": mark.join(("%m", "%d", year))}
-            message = 'day or month first? Set {} = "{}" or "{}".'.format(setting, *orders.values())
-            remedies = [self.remedy(label, date_format=layout) for label, layout in orders.items()]
-            self.complain(name, either_way.to_numpy(), message, remedies)
+            choices = [self.remedy(label, date_format=layout) for label, layout in orders.items()]
+            self.complain(name, either_way.to_numpy(), "day or month first?", choices)
         if required:
             self._refuse_empty(name, (dates.is_null() & text.is_not_null()).to_numpy() & ~faulty)
         return dates.to_numpy()
@@ -197,8 +260,12 @@ class Table:
     def holds_dates(self, name: str | int) -> bool:
         """Whether a column that may hold either has dates and not numbers."""
         first = Written.of(self._date_texts(name).drop_nulls().head(50)).digits.drop_nulls()
-        plausible = first.filter(~first.str.contains(r"^\d{4}$|^\d{6}$"))
-        return 2 * parse_dates(plausible, self._settings.date_format)[0].count() > len(first)
+        layout = self._date_format(name, first)
+        plausible = first.filter(~first.str.contains(r"^\d{1,4}$" if layout else r"^\d{4}$|^\d{6}$"))
+        return 2 * parse_dates(plausible, layout)[0].count() > len(first)
+
+    def _date_format(self, name: str | int, text: pl.Series) -> str | None:
+        return self._settings.date_format or (numbered_format(text) if self._kinds.get(str(name)) == "years" else None)
 
     def or_default_years(self, name: str, years: Floats) -> Floats:
         """The years until a column's `dates`, with a default that is a number of years where they have none."""
@@ -247,10 +314,8 @@ class Table:
         if not empty.any():
             return
         if any(column.name == name and column.kind == "amount" and column.required for column in self._wanted.columns):
-            message = f"has no value. Fill it in, or name a row that is no position in {self.setting('skip_rows')}."
-            self.complain(
-                name, empty, message, [self.remedy("Leave these rows out", skip_rows=self.rows[empty].tolist())]
-            )
+            choice = self.remedy("These rows are no positions", skip_rows=self.rows[empty].tolist())
+            self.complain(name, empty, "has no value. Fill it in.", [choice])
         else:
             remedy = f", or set {self.setting('defaults')}.{name}" if name in self._kinds else ""
             self.complain(name, empty, f"has no value. Fill it in{remedy}.")
@@ -260,16 +325,11 @@ class Table:
         if self.unit(name) in POWERS:
             self.complain(name, above, "must not exceed 1 (100%).")
         elif look_like_percent(values, lowest):
-            message = (
-                f'must not exceed 1 (100%). If the column is in percent, set {self.setting("percent")} = ["{name}"].'
-            )
-            self.complain(name, above, message, [self.remedy("The column is in percent", percent=[name])])
+            choice = self.remedy("The column is in percent", percent=[name])
+            self.complain(name, above, "must not exceed 1 (100%).", [choice])
         else:
-            skip = self.setting("skip_rows")
-            message = f"must not exceed 1 (100%). Correct the cell, or name a row that does not belong in {skip}."
-            self.complain(
-                name, above, message, [self.remedy("Leave these rows out", skip_rows=self.rows[above].tolist())]
-            )
+            choice = self.remedy("These rows do not belong", skip_rows=self.rows[above].tolist())
+            self.complain(name, above, "must not exceed 1 (100%). Correct the cell.", [choice])
 
     def _refuse_uncalculated(self, place: int, needed: bool = True) -> None:
         """Formulas without results are an error in a column that is used, and a warning in one that may be."""
@@ -287,11 +347,22 @@ class Table:
             self._refuse_uncalculated(place)
             self._keep(name, text, values)
 
+    def _take_snapshot(self, wanted: str) -> None:
+        dates = self.dates("date")
+        self.check()
+        known = np.unique(dates).astype(str).tolist()
+        if (date := known[-1] if wanted == "latest" else wanted) not in known:
+            choices = [self.remedy(f"Take {each}", snapshot=each) for each in known[:-_OFFERED:-1]]
+            raise InputError(Doubt(f"has no rows of {date}.", self.source, remedies=choices, code="snapshots"))
+        self._filter(pl.Series(dates == np.datetime64(date)), f"are of {date}, as {self.setting('snapshot')} asks")
+
     def _keep(self, name: str, text: pl.Series, values: Sequence[Value]) -> Bools:
         """Go on with the rows whose `text` is one of the values, and say which those were."""
         chosen = matches(text, values, f"{self.setting('where')}.{name}", self.source)
+        self._filter(chosen, f"have {name} = {quoted(values)}")
+        return chosen.to_numpy()
+
+    def _filter(self, chosen: pl.Series, why: str) -> None:
         self.layout.roles.setdefault("filtered", []).extend(self._cells.frame[ROW].filter(~chosen).to_list())
         self._cells.frame = self._cells.frame.filter(chosen)
-        message = f"{len(self):,} of {counted(len(chosen), 'row')} have {name} = {quoted(values)}."
-        self._cells.note("rows-filtered", message)
-        return chosen.to_numpy()
+        self._cells.note("rows-filtered", f"{len(self):,} of {counted(len(chosen), 'row')} {why}.")

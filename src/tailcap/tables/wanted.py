@@ -1,12 +1,14 @@
 """What a reader expects of a table, and how well a row of names meets that."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from tailcap.core.doubts import as_toml
 from tailcap.core.errors import Remedy
 from tailcap.core.names import fold
+from tailcap.core.notes import Note, warning
 from tailcap.tables.headers import Column, split_unit
 from tailcap.tables.layout import Region
 from tailcap.tables.numbers import looks_like_number
@@ -34,10 +36,23 @@ class Wanted:
             if isinstance(value, dict):
                 values |= {f"{self.setting(name)}.{entry}": inner for entry, inner in value.items()}
             elif isinstance(value, list):
-                values[self.setting(name)] = sorted({*getattr(self.settings, name), *value})
+                values[self.setting(name)] = sorted(
+                    {*getattr(self.settings, name), *value}, key=lambda each: (isinstance(each, str), each)
+                )
             else:
                 values[self.setting(name)] = value
         return Remedy(label, values)
+
+    def unconfirmed(self) -> Iterator[Note]:
+        given, listing = self.settings, self.setting("unconfirmed")
+        for name in given.unconfirmed:
+            values = {f"{table}.{name}": getattr(given, table).get(name) for table in ("columns", "defaults")}
+            values[name] = dict(given).get(name) if name != "database" else None
+            lines = [f"{self.setting(key)} = {as_toml(value)}" for key, value in values.items() if value is not None]
+            guess = " and ".join(lines) or self.setting(name)
+            yield warning(
+                "unconfirmed", f'Nobody has confirmed the guess {guess}. Check it, and take "{name}" off {listing}.'
+            )
 
     @cached_property
     def region(self) -> Region:

@@ -5,25 +5,28 @@ import re
 import zipfile
 import zlib
 from concurrent.futures import ThreadPoolExecutor
+from math import prod
 from typing import NamedTuple
 from xml.etree.ElementTree import ParseError
 
 import fastexcel
 import polars as pl
 
-from tailcap.core.errors import InputError, Problem, quoted, suggestion
+from tailcap.core.doubts import Doubt, warn
+from tailcap.core.errors import InputError, Problem, Remedy, quoted, suggestion
 from tailcap.core.names import find_labels
-from tailcap.core.notes import Note, info, warning
+from tailcap.core.notes import Note, info
 from tailcap.tables.cells import ROW, Formats, number_columns, refuse_if_oversized
 from tailcap.tables.files import refuse_if_too_large
 from tailcap.tables.header_rows import header_index, read_header
-from tailcap.tables.layout import column_number
+from tailcap.tables.layout import column_letters, column_number
 from tailcap.tables.options import TableSettings
 from tailcap.tables.sheet import SAMPLE_ROWS, Sheet
 from tailcap.tables.wanted import Wanted
 from tailcap.tables.xlsx import Worksheet
 
-_MOST_CELLS = 200_000_000
+_MOST_CELLS, _MOST_EMPTY = 200_000_000, 20_000_000
+_SMALL_SHEET = 200_000  # bytes; the extent that such a sheet states is checked against its cells
 _DAMAGED = (fastexcel.FastExcelError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ParseError, LookupError)
 
 
@@ -34,11 +37,13 @@ class _Loaded(NamedTuple):
     visible: bool
 
 
-def open_workbook(content: bytes, source: str, wanted: Wanted) -> Sheet:
+def open_workbook(content: bytes, source: str, wanted: Wanted, sheets: list[str]) -> Sheet:
+    """`sheets` receives the names of all, also if none can be read."""
     notes: list[Note] = []
     try:
         _check_size(content, source)
         reader = fastexcel.read_excel(content)
+        sheets[:] = reader.sheet_names
         names = _named_sheets(reader.sheet_names, source, wanted)
         # As text, numbers are rounded, so the sheet is parsed twice: at the same time, if it is known which one.
         with ThreadPoolExecutor(2) as pool:
@@ -52,6 +57,8 @@ def open_workbook(content: bytes, source: str, wanted: Wanted) -> Sheet:
         # As numbers, text is converted too. Only true numbers convert to booleans.
         typed = _load(reader, name, "boolean").frame if xlsx is None or xlsx.has_decimals_as_text else numbers
     except _DAMAGED as error:
+        if "cell error" in str(error).lower() and (mended := _errors_as_text(content)) != content:
+            return open_workbook(mended, source, wanted, sheets)
         cause = str(error).partition("\n")[0]
         message = f"cannot be opened as a workbook ({cause}). It may be damaged, or protected by a password."
         raise InputError(Problem(message, source)) from None
@@ -81,7 +88,7 @@ def open_workbook(content: bytes, source: str, wanted: Wanted) -> Sheet:
 
 def _formats(content: bytes, name: str) -> tuple[Worksheet | None, Formats]:
     """Only an xlsx file's formats can be read. Of an ods file it is known whether it has percentages at all."""
-    unknown = Formats(lambda column, rows: None)
+    unknown = Formats(readable=False)
     if not content.startswith(b"PK"):
         return None, unknown
     archive = zipfile.ZipFile(io.BytesIO(content))
@@ -103,19 +110,39 @@ def _with_formulas(frame: pl.DataFrame, formats: Formats) -> pl.DataFrame:
     return frame
 
 
+def _errors_as_text(content: bytes) -> bytes:
+    """fastexcel knows only the older error values. As text, one such as #SPILL! is named where its column is used."""
+    newer = re.compile(rb't="e"([^>]*>(?:<f[^>]*(?:/>|>[^<]*</f>))?<v>#(?!N/A|DIV|NAME|NULL|NUM|REF|VALUE))')
+    mended, count = io.BytesIO(), 0
+    with zipfile.ZipFile(io.BytesIO(content)) as archive, zipfile.ZipFile(mended, "w") as copy:
+        for name in archive.namelist():
+            part, found = newer.subn(rb't="str"\1', archive.read(name))
+            copy.writestr(name, part)
+            count += found
+    return mended.getvalue() if count else content
+
+
 def _check_size(content: bytes, source: str) -> None:
-    """The reader holds every cell up to the last used one in memory."""
+    """The reader holds every cell up to the last used one in memory, so one stray cell can take gigabytes."""
     if not content.startswith(b"PK"):
         return
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         refuse_if_too_large(sum(member.file_size for member in archive.infolist()), source)
-        for name in archive.namelist():
-            with archive.open(name) as member:
-                extent = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', member.read(2000))
-            if extent and column_number(extent[1].decode()) * int(extent[2]) > _MOST_CELLS:
-                last = (extent[1] + extent[2]).decode()
-                message = f"a sheet reaches to cell {last}; the limit is {_MOST_CELLS:,} cells. Delete the unused ones."
-                raise InputError(Problem(message, source))
+        for member in (each for each in archive.infolist() if "worksheets/" in each.filename):
+            limit = min(max(member.file_size, _MOST_EMPTY), _MOST_CELLS)
+            with archive.open(member) as file:
+                stated = re.findall(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', file.read(2000))
+            if stated and member.file_size > _SMALL_SHEET and prod(_extent(stated)) <= limit:
+                continue
+            columns, rows = _extent(re.findall(rb'<c r="([A-Z]+)(\d+)"[^>]*(?<!/)>', archive.read(member)))
+            if columns * rows > limit:
+                message = f"a sheet has values as far as column {column_letters(columns)} and row {rows:,}."
+                raise InputError(Problem(f"{message} That is too many cells: delete the stray ones.", source))
+
+
+def _extent(cells: list[tuple[bytes, bytes]]) -> tuple[int, int]:
+    columns = (column_number(letters.decode()) for letters in {letters for letters, _ in cells})
+    return max(columns, default=0), max((int(row) for _, row in cells), default=0)
 
 
 def _load(reader: fastexcel.ExcelReader, name: str, kind: fastexcel.DType) -> _Loaded:
@@ -158,13 +185,16 @@ def _choose_sheet(
     unknown = {name: _unknown_figures(samples[name], wanted) for name in larger}
     rivals = [name for name in larger if any(c.resembles(header) for c in wanted.required for header in unknown[name])]
     if len(choices := [name for name in filled if name in (*fitting, *rivals)]) > 1:
-        message = f"the table could be on any of the sheets {quoted(choices)}. Set {wanted.setting('sheet')}."
-        remedies = [wanted.remedy(f'Read sheet "{name}"', sheet=name) for name in choices]
-        raise InputError(Problem(message, source, remedies=remedies))
+        message = f"the table could be on any of the sheets {quoted(choices)}."
+        raise InputError(Doubt(message, source, remedies=_choices(wanted, choices), code="sheet"))
     if others := [name for name in larger if unknown[name] and wanted.required]:
-        message = f'{source}: sheet "{fitting[0]}" has the known headers, but {quoted(others)} has a longer table.'
-        notes.append(warning("larger-sheet", f"{message} Set {wanted.setting('sheet')} to the one that is meant."))
+        message = f'sheet "{fitting[0]}" has the known headers, but {quoted(others)} has a longer table.'
+        notes.append(warn("larger-sheet", message, _choices(wanted, [fitting[0], *others]), source))
     return fitting[0], sheets[fitting[0]]
+
+
+def _choices(wanted: Wanted, sheets: list[str]) -> list[Remedy]:
+    return [wanted.remedy(f'Read sheet "{name}"', sheet=name) for name in sheets]
 
 
 def _fits(sample: list[list[str]], wanted: Wanted) -> bool:

@@ -8,6 +8,7 @@ import posixpath
 import re
 import zipfile
 from collections import defaultdict
+from collections.abc import Iterator
 from functools import cached_property
 from xml.etree import ElementTree
 from xml.sax.saxutils import escape
@@ -15,10 +16,12 @@ from xml.sax.saxutils import escape
 import numpy as np
 
 from tailcap.numerics.arrays import Bools, Ints
-from tailcap.tables.cells import Formats
+from tailcap.tables.cells import PERCENT, PERCENT_SIGN, Formats
+from tailcap.tables.currencies import currency_in
+from tailcap.tables.headers import MULTIPLES
 from tailcap.tables.layout import Region, column_letters, column_number
 
-_BUILT_IN_PERCENT = ("9", "10")
+_BUILT_IN: dict[str | None, str] = {"9": "0%", "10": "0.00%"}
 _LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[[^]]*]')
 """The parts of a number format that are only printed: text, an escaped character, padding, a colour."""
 _FORMULA = re.compile(rb'<c r="([A-Z]+)(\d+)"([^>]*)>\s*<f\b[^>]*?(?:/>|>[^<]*</f>)\s*(?:<v>([^<]*)</v>)?')
@@ -26,6 +29,18 @@ _FORMULA = re.compile(rb'<c r="([A-Z]+)(\d+)"([^>]*)>\s*<f\b[^>]*?(?:/>|>[^<]*</
 
 def _local(element: ElementTree.Element) -> str:
     return element.tag.rpartition("}")[2]
+
+
+def _shown_by(code: str) -> Iterator[str]:
+    """What a number format says of a positive number. Each comma after its last digit divides by a thousand."""
+    code = code.partition(";")[0]
+    digits = _LITERAL.sub("", code)
+    if "%" in code:
+        yield PERCENT if "%" in digits else PERCENT_SIGN
+    if commas := re.search(r"[0#](,{1,3})[^0#]*$", digits):
+        yield MULTIPLES[len(commas[1]) - 1]
+    if currency := currency_in(re.sub(r"\[\$([^]-]*)[^]]*]|[_*].|\[[^]]*]", r" \1 ", code)):
+        yield currency
 
 
 class Worksheet:
@@ -42,7 +57,7 @@ class Worksheet:
         self.first_error = self._first_error()
 
     def formats(self) -> Formats:
-        return Formats(self._shown_as_percent, self._merged(), self._uncalculated())
+        return Formats(self._styles, self._rows_shown, True, self._merged(), self._uncalculated())
 
     def _first_error(self) -> str | None:
         """The first cell with a value such as #N/A."""
@@ -62,21 +77,21 @@ class Worksheet:
         return ElementTree.fromstring(self._archive.read(member))
 
     @cached_property
-    def _percent_styles(self) -> list[int]:
-        if "xl/styles.xml" not in self._archive.namelist():
-            return []
-        parts = {_local(part): part for part in self._parse("xl/styles.xml")}
-        percent = dict.fromkeys(_BUILT_IN_PERCENT, True)
-        for item in parts.get("numFmts", ()):
-            percent[item.get("numFmtId", "")] = "%" in _LITERAL.sub("", item.get("formatCode", ""))
-        return [i for i, style in enumerate(parts.get("cellXfs", ())) if percent.get(style.get("numFmtId", ""))]
+    def _styles(self) -> dict[str, list[int]]:
+        """The styles that show each thing."""
+        styles = defaultdict(list)
+        if "xl/styles.xml" in self._archive.namelist():
+            parts = {_local(part): part for part in self._parse("xl/styles.xml")}
+            codes = {item.get("numFmtId"): item.get("formatCode", "") for item in parts.get("numFmts", ())}
+            for number, style in enumerate(parts.get("cellXfs", ())):
+                for shown in _shown_by((_BUILT_IN | codes).get(style.get("numFmtId"), "")):
+                    styles[shown].append(number)
+        return dict(styles)
 
-    def _shown_as_percent(self, column: int, rows: Ints) -> Bools:
+    def _rows_shown(self, shown: str, column: int, rows: Ints) -> Bools:
         """It looks for the cells that are not, which are few in a column that is."""
-        if not self._percent_styles:
-            return np.zeros(len(rows), np.bool_)
-        styled = '[^>]*? s="(?:{})"'.format("|".join(map(str, self._percent_styles)))
-        styled += '|(?![^>]* s=")' if 0 in self._percent_styles else ""
+        styled = '[^>]*? s="(?:{})"'.format("|".join(map(str, self._styles[shown])))
+        styled += '|(?![^>]* s=")' if 0 in self._styles[shown] else ""
         others = re.findall(rf'<c r="{column_letters(column)}(\d++)"(?!{styled})'.encode(), self._xml)
         return ~np.isin(rows, list(map(int, others)))
 

@@ -62,7 +62,8 @@ def test_missing_pds_do_not_hide_other_problems():
 def test_maturities_that_are_unlikely_to_be_years(terms, doubted):
     loans = {"exposure": [1] * len(terms), "pd": [0.01] * len(terms), "term": terms}
     assert ("implausible-maturity" in warnings(tailcap.read_book(loans))) == doubted
-    assert not warnings(tailcap.read_book(loans, maturity_unit="years"))
+    confirmed = tailcap.read_book(loans, maturity_unit="years")
+    assert warnings(confirmed) == ({"maturity-centuries"} if max(terms) > 101 else set())
 
 
 def test_the_unit_of_maturities_is_applied_once():

@@ -42,12 +42,13 @@ def factors(
 
     files, settings = Files(), table_settings(file, assignments)
     named = {} if profit is None else {"profit": profit, "loss": ""}
+    span = period_days(first, "--from")[0], period_days(last, "--to")[1]
     if profit_file is None:
-        table = read_returns(settings.model_copy(update={"columns": settings.columns | named}), "", files)
+        table = read_returns(settings.model_copy(update={"columns": settings.columns | named}), "", files, span=span)
     else:
-        second = read_returns(TableSettings(path=str(profit_file), columns=named), "", files, sectors=())
-        table = read_returns(settings, "", files).with_profit(second)
-    table = table.between(period_days(first, "--from")[0], period_days(last, "--to")[1])
+        second = read_returns(TableSettings(path=str(profit_file), columns=named), "", files, sectors=(), span=span)
+        table = read_returns(settings, "", files, span=span).with_profit(second)
+    table = table.between(*span)
     fit = fit_factors(table.sectors, table.profit, factors=factors)
     usage = "In a project, name sector_correlation.csv in dependence.sector_correlation"
     usage += (

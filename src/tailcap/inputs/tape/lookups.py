@@ -121,11 +121,6 @@ class Lookup:
         return Problem(message, book.source, ", ".join(self.settings.on), listed, values)
 
 
-def without_remedies(problems: Sequence[Problem]) -> list[Problem]:
-    """A remedy is a dotted key, and none leads into the list of lookups. The message still gives the setting."""
-    return [replace(problem, remedies=()) for problem in problems]
-
-
 def _refuse_conflicts(table: Table, parts: Sequence[pl.Series], key_name: str, taken: Sequence[Column]) -> None:
     """A key may be there twice only if both rows say the same."""
     key = keys.joined([keys.folded(part) for part in parts])

@@ -21,7 +21,7 @@ def _same_on_both_sides(on: Any) -> Any:
 class LookupSettings(TableSettings):
     """Another table, whose columns are joined to the book's rows."""
 
-    path: Annotated[str, _PathAsText]
+    path: Annotated[str | None, _PathAsText] = None
     """Relative to the project file."""
     on: Annotated[dict[str, str], BeforeValidator(_same_on_both_sides), Field(min_length=1)]
     """The key: each of the book's columns with that of this table. A name alone stands for both."""

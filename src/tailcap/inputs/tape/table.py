@@ -1,6 +1,6 @@
 """A table with the columns that its lookups add."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,13 +10,14 @@ import polars as pl
 from tailcap.core.errors import InputError, Problem, Remedy, counted, quoted
 from tailcap.core.names import fold
 from tailcap.core.notes import Note, info, warning
-from tailcap.inputs.tape.lookups import Lookup, without_remedies
+from tailcap.inputs.tape.lookups import Lookup
 from tailcap.inputs.tape.settings import LookupSettings
 from tailcap.numerics.arrays import Bools, Floats
 from tailcap.tables.files import Files
 from tailcap.tables.headers import Column, Unit
 from tailcap.tables.options import TableSettings, Value
 from tailcap.tables.table import Table, read_table
+from tailcap.tables.wanted import Wanted
 
 _STAND_INS = {"pd": "rating", "rating": "pd"}
 """A row needs only one of the two."""
@@ -56,9 +57,12 @@ def read_tape(
             name: "" if name in late and text in elsewhere else text for name, text in settings.columns.items()
         },
         "defaults": {name: value for name, value in settings.defaults.items() if name not in late},
+        "values": {name: words for name, words in settings.values.items() if fold(name) not in joined},
+        "unconfirmed": (),
     }
     wanted = [replace(column, required=False) if column.name in late else column for column in columns]
     table = read_table(settings.model_copy(update=own), wanted, key=key, files=files, frame=frame)
+    table.notes += Wanted(columns, settings, key).unconfirmed()
     known = {column.name: Column(column.name, column.kind) for column in columns}
     held_back = [known.get(name, Column(name, "text")) for name in defaults]
     fallback = read_table(TableSettings(defaults=defaults), held_back, key=key, frame={"row": [1]})
@@ -66,10 +70,12 @@ def read_tape(
     for place, (lookup, each) in enumerate(zip(lookups, taken, strict=True), 1):
         name = f"{key}.lookup" + f"[{place}]" * (len(lookups) > 1)
         own_keys = [tape.key(header, name) for header in lookup.on]
+        words = {own: settings.values.get(own) or settings.values.get(column.name) for own, column in each.items()}
+        values = {own: given for own, given in words.items() if given} | lookup.values
         try:
-            tape.lookups.append(Lookup.read(lookup, each, own_keys, name, files))
+            tape.lookups.append(Lookup.read(lookup.model_copy(update={"values": values}), each, own_keys, name, files))
         except InputError as error:
-            raise InputError(*table.problems, *without_remedies(error.problems)) from None
+            raise InputError(*table.problems, *error.problems) from None
     for name, values in settings.where.items():
         if fold(name) in joined:
             tape.select(name, joined[fold(name)], values)
@@ -87,6 +93,8 @@ class Tape(Table):
         self._refused = np.zeros(len(table), np.bool_)
         self.files, self._made_up_pd = files, made_up_pd
         self.lookups: list[Lookup] = []
+        self.reopened: Callable[[Any], Tape] | None = None
+        """The same rows under other settings, with which a doubt's choices are tried."""
 
     def __contains__(self, name: str) -> bool:
         return name in self._own or name in self._held_back or bool(self._sources(name))
@@ -209,6 +217,9 @@ class Tape(Table):
             if both := [name for name in lookup.names if self._is_own(name)]:
                 message = f"The book's own {quoted(both)} wins; {lookup.table.source} fills only its empty cells."
                 yield warning("lookup-overruled", message)
+            elif lookup is not self.lookups[0] and not any(self._gives(lookup, name) for name in lookup.names):
+                message = f"{lookup.table.source} gives no value: the lookups before it have all that it has."
+                yield warning("lookup-unused", f"{message} If it should replace one of them, remove that one.")
         for lookup, rows in {(each, rows.tobytes()): (each, rows) for each, _, rows in self._lacking()}.values():
             frame = pl.DataFrame({"key": lookup.keys_of(rows), "amount": np.abs(exposure[rows])})
             keys = frame.group_by("key").sum().sort("amount", "key", descending=(True, False))["key"]
@@ -221,6 +232,12 @@ class Tape(Table):
                 f"{amount:,.2f}, which take the defaults: {named}{more}. If one is spelled differently there, set "
                 f"{lookup.table.setting('aliases')}.",
             )
+
+    def _gives(self, lookup: Lookup, name: str) -> bool:
+        sources, new = self._sources(name), lookup.texts(name).is_not_null()
+        for earlier in sources[: sources.index(lookup)]:
+            new &= earlier.texts(name).is_null()
+        return new.any() or lookup is sources[0]
 
     def near_misses(self) -> dict[int, dict[str, str]]:
         """By the place of each lookup: the keys that lack a value for want of a match, each with its nearest."""
@@ -270,4 +287,4 @@ class Tape(Table):
     def _collect(self) -> None:
         """All problems stand in one list."""
         for table in (self._held_back, *(lookup.table for lookup in self.lookups)):
-            self.problems.extend(each for each in without_remedies(table.problems) if each not in self.problems)
+            self.problems.extend(each for each in table.problems if each not in self.problems)

@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from tailcap.core.errors import InputError, Problem, counted, quoted
-from tailcap.core.groups import number
+from tailcap.core.errors import InputError, Problem, quoted
 from tailcap.core.notes import info, once, warning
 from tailcap.inputs.book_columns import ID, LGD, MATURITY, OBLIGOR
-from tailcap.inputs.labels import without_placeholders
+from tailcap.inputs.labels import borrowers
 from tailcap.inputs.opt_in import without_unnamed
 from tailcap.inputs.ratings import PD, RATING, grades_of
 from tailcap.inputs.tape.currencies import note_currencies
@@ -122,7 +121,7 @@ def _maturities(table: Table, as_of: datetime.date | None) -> Floats:
             message = f"The bonds' maturities count from today, {as_of}. Set bonds.as_of to fix the date."
             table.notes.append(info("as-of-today", message))
         # Whole months count as twelfths, so that no coupon appears or vanishes with a leap day.
-        dates, start = table.dates("maturity"), np.datetime64(as_of)
+        dates, start = table.dates("maturity", due=as_of), np.datetime64(as_of)
         months = dates.astype("datetime64[M]")
         days = (dates - months) / np.timedelta64(1, "D") - (as_of.day - 1)
         if (as_of + datetime.timedelta(1)).day == 1:  # from the end of one month to that of another is whole months
@@ -143,14 +142,6 @@ def _issuers(table: Table, labels: dict[str, pl.Series]) -> Ints:
         message = f"{table.source} names no issuers, so each bond has its own. Set bonds.columns.issuer."
         table.notes.append(warning("bonds-no-issuers", message))
         return np.arange(len(table))
-    labels["obligor"] = labels["issuer"] = names = without_placeholders(table, "issuer")
-    if names.null_count():
-        message = f"No issuer is named for {counted(names.null_count(), 'bond')}; each stands alone."
-        table.notes.append(info("bonds-unnamed-issuers", message))
-    simple = names.str.to_lowercase().str.replace_all(r"\s+", " ")
-    if alike := names.n_unique() - simple.n_unique():
-        message = f"{counted(alike, 'issuer name')} that differ only in case or spacing were joined."
-        table.notes.append(info("bonds-issuers-joined", message))
-        first = pl.DataFrame({"name": names, "key": simple}).select(pl.col("name").first().over("key")).to_series()
-        labels["obligor"] = labels["issuer"] = first
-    return number(simple)
+    labels["obligor"], issuer = borrowers(table, "issuer", "notional")
+    labels["issuer"] = labels["obligor"]
+    return issuer

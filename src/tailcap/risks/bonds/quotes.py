@@ -16,7 +16,7 @@ from tailcap.tables.table import Table
 
 _EFFECT = "value the bonds at market"
 QUOTES = (
-    OptIn(Column("market_value", "number", ("fair value,dirty value,marktwert,kurswert,zeitwert", "mv")), _EFFECT),
+    OptIn(Column("market_value", "amount", ("fair value,dirty value,marktwert,kurswert,zeitwert", "mv")), _EFFECT),
     OptIn(Column("price", "number", ("clean price,market price,kurs", "mid price,bid price,last price")), _EFFECT),
 )
 

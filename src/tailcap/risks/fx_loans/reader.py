@@ -40,7 +40,7 @@ _AMOUNTS = f"exposure,{EXPOSURE.synonyms[0]}"
 _COLUMNS = (
     ID,
     OBLIGOR,
-    Column("amount", "amount", (EXPOSURE.synonyms[1], _AMOUNTS), required=True),
+    Column("amount", "amount", (EXPOSURE.synonyms[-1], _AMOUNTS), required=True),
     replace(CURRENCY, required=True),
     Column("payment_ability", "amount", ("ability to pay,repayment capacity,zahlungsfähigkeit",), required=True),
     PD,
@@ -91,7 +91,7 @@ class FxLoansSettings(LoanTableSettings, FxModelSettings):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if not self.path and not self.cohorts:
+        if not self.has_source and not self.cohorts:
             raise ValueError("give the loans, as a path or as [[fx_loans.cohorts]]")
         if all(source is None for source in (self.factors, self.scenarios, self.gvar)):
             raise ValueError("give the macro factors, as [fx_loans.factors], scenarios or [fx_loans.gvar]")
@@ -118,7 +118,7 @@ def read_loans(source: str | os.PathLike[str] | Any, **settings: Any) -> Loans:
 def loans_of(settings: FxLoansSettings, files: Files, book_scale: RatingScale | None = None) -> Loans:
     """A file takes the place of the cohorts, so that `--set fx_loans.path=...` tries an example on a real book."""
     scale = read_scale(settings.rating_scale, "fx_loans.rating_scale", files)
-    if not settings.path:
+    if not settings.has_source:
         return _cohorts(settings.cohorts, scale, book_scale)
     table = read_tape(settings, _COLUMNS, key="fx_loans", files=files)
     if settings.cohorts:

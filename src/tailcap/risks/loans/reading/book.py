@@ -1,18 +1,21 @@
 """From a table to a validated `Book`."""
 
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from tailcap.core.book import Book
-from tailcap.core.errors import InputError, Problem
+from tailcap.core.doubts import doubts_in
+from tailcap.core.errors import InputError, Problem, counted, in_full
 from tailcap.core.groups import connect
-from tailcap.core.notes import info, once
+from tailcap.core.notes import Note, info, once
 from tailcap.core.ratings import RatingScale
+from tailcap.core.trials import Attempt, tried
 from tailcap.inputs.book_columns import AMORTISATION, BOOK_COLUMNS, COUNTRY, COUPON, CURRENCY, OPT_INS
 from tailcap.inputs.labels import number_obligors, number_sectors, read_groups, same_within_obligor
 from tailcap.inputs.opt_in import OptIn, unused_columns, without_unnamed
@@ -23,6 +26,7 @@ from tailcap.inputs.tape.pds import assumed_scale, default_probabilities
 from tailcap.inputs.tape.settings import BookSettings
 from tailcap.inputs.tape.table import Tape, read_tape
 from tailcap.numerics.arrays import Floats
+from tailcap.risks.loans.reading.amounts import second_amounts
 from tailcap.risks.loans.reading.collateral import with_collateral
 from tailcap.risks.loans.reading.countries import read_countries
 from tailcap.risks.loans.reading.exposures import Exposures
@@ -30,7 +34,7 @@ from tailcap.risks.loans.reading.families import FAMILY, families
 from tailcap.risks.loans.reading.guarantees import with_guarantees
 from tailcap.risks.loans.reading.impairment import IMPAIRMENT, impairment_columns
 from tailcap.risks.loans.reading.lgd import loss_given_default
-from tailcap.risks.loans.reading.plausibility import implausible_values
+from tailcap.risks.loans.reading.plausibility import explain_intensities, implausible_values
 from tailcap.risks.loans.reading.pools import read_pools
 from tailcap.risks.loans.reading.regulatory import asset_classes, regulatory_columns
 from tailcap.tables.files import Files
@@ -69,22 +73,43 @@ def book_table(settings: BookSettings, files: Files, frame: Any = None, named: C
     opt_ins = (*OPT_INS, COUNTRY, OptIn(CURRENCY, "convert it"), *terms, *IMPAIRMENT)
     columns = (*BOOK_COLUMNS, *(column for each in opt_ins for column in each.columns), *members)
     taken = [taken_columns(lookup, settings, columns) for lookup in settings.lookup]
-    named = {*named, *(column.name for each in taken for column in each.values())}
+    asked, named = named, {*named, *(column.name for each in taken for column in each.values())}
     if settings.currency or settings.exchange_rates is not None:
         named.add("currency")
     named |= {"coupon"} & {*settings.percent, *settings.fractions}
     chosen = without_unnamed(settings, opt_ins, named)
     table = read_tape(chosen, columns, key="book", files=files, frame=frame, lookups=settings.lookup, taken=taken)
-    table.notes.extend(unused_columns(table, settings, OPT_INS))
+    table.notes.extend([*unused_columns(table, settings, OPT_INS), *second_amounts(table)])
+    table.reopened = partial(book_table, files=files, frame=frame, named=asked)
     return table
 
 
 def book_of(table: Tape, settings: BookSettings, scale: RatingScale | None, main: Book | None = None) -> Book:
     """`main` is the book to which this one will be added, if it holds deals."""
+
+    def again(changed: BookSettings) -> Attempt:
+        assert table.reopened
+        book = _book_of(table.reopened(changed), changed, scale, main)
+        obligors = f" of {counted(book.obligors, 'obligor')}" if book.obligors < len(book) else ""
+        figures = f"exposure {in_full(book.total_exposure)}, expected loss {in_full(book.expected_loss)}"
+        return Attempt((), book.notes, f"{counted(len(book), 'position')}{obligors}, {figures}")
+
+    def with_trials(problems: Sequence[Problem], notes: Sequence[Note]) -> Attempt:
+        first = Attempt(problems, notes, "the rows were found")
+        return tried(first, settings, "book", len(table), again) if table.reopened else first
+
+    try:
+        book = _book_of(table, settings, scale, main)
+    except InputError as error:
+        raise InputError(*with_trials(error.problems, table.notes).problems) from None
+    return replace(book, notes=tuple(with_trials((), book.notes).notes)) if doubts_in(book.notes) else book
+
+
+def _book_of(table: Tape, settings: BookSettings, scale: RatingScale | None, main: Book | None) -> Book:
     labels = {name: table.texts(name) for name in ("id", "rating") if name in table}
     count, obligor = read_pools(table, number_obligors(table, labels))
     rates = read_rates(table, settings)
-    exposures = Exposures(table, conversion(table, settings, rates, labels))
+    exposures = Exposures(table, conversion(table, settings, rates, labels), rates, home_currency(settings))
     exposure = exposures.at_default(settings, obligor)
     columns: dict[str, Any] = with_collateral(exposures, exposure, loss_given_default(table))
     scale = scale or assumed_scale(table)
@@ -95,7 +120,8 @@ def book_of(table: Tape, settings: BookSettings, scale: RatingScale | None, main
     if "sector" in table:
         columns["sector"], columns["sectors"] = number_sectors(table, labels)
     if "asset_class" in table:
-        columns["asset_class"] = asset_classes(table, labels)
+        columns["asset_class"] = asset_classes(table, "asset_class")
+        labels["asset_class"] = table.texts("asset_class")
     if "group" in table:
         columns["group_correlation"] = read_groups(table, obligor, labels)
     loadings, weights, used = families(table, settings)
@@ -106,6 +132,7 @@ def book_of(table: Tape, settings: BookSettings, scale: RatingScale | None, main
         same_within_obligor(table, used["loading", name], obligor, values)
     if "coupon" in table:
         labels["coupon"] = _in_percent(table.numbers("coupon", required=False, signed=True), settings)
+    explain_intensities(table, exposure * columns["lgd"] * columns["pd"], columns["pd"])
     table.check()
     if not exposure.any():
         raise InputError(Problem("every exposure is 0.", table.source))
@@ -115,7 +142,7 @@ def book_of(table: Tape, settings: BookSettings, scale: RatingScale | None, main
         if header not in used.values() and header not in labels:
             labels[f"{header} (unused)" if header in ("id", "obligor", "sector", "group") else header] = text
     columns |= {"count": count, **read_countries(table, settings, labels)}
-    if "currency" not in table or not rates:
+    if exposures.rate is None:
         note_unconverted(table, settings, labels)
     if (unit := table.unit("exposure")) in MULTIPLES:
         message = f"Exposures are in {unit}, as their header says, and so are all amounts in the results."
@@ -124,7 +151,10 @@ def book_of(table: Tape, settings: BookSettings, scale: RatingScale | None, main
     unused = tuple(name for name in ("amortisation", "coupon") if settings.columns.get(name) == "")
     columns["notation"] += (("unused", unused),) * bool(unused)
     columns |= {"obligor": obligor, "rows": table.rows, "loadings": loadings, "sector_weights": weights}
-    columns |= {"currency": home_currency(settings), "exchange_rates": tuple(rates.items()) * ("currency" in table)}
+    columns |= {
+        "currency": home_currency(settings),
+        "exchange_rates": () if exposures.rate is None else tuple(rates.items()),
+    }
     book = Book.of(exposure, **columns, labels=labels, scale=scale, source=table.source)
     notes = (*table.notes, *table.lookup_notes(exposure), *implausible_values(table, book))
     book = replace(book, notes=once((*(scale.notes if scale else ()), *notes)))

@@ -1,11 +1,13 @@
 """The exposure at default: the drawn amount and a share of the undrawn one, in the book's currency."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from tailcap.core.errors import Problem, counted
 from tailcap.core.notes import info, warning
+from tailcap.inputs.tape.currencies import rates_of, stated_currencies
 from tailcap.inputs.tape.settings import BookSettings
 from tailcap.inputs.tape.table import Tape
 from tailcap.numerics.arrays import Floats, Ints
@@ -16,11 +18,11 @@ DEFAULT_CCF = 0.4
 
 _ROUNDING = 1e-4
 """A negative amount is a rounding error if it is below 1, and below this share of the median amount."""
-_NEGATIVE_RULES = {"zero": "They count as 0", "net": "Net them within each obligor", "short": "They are hedges"}
-_NEGATIVE = (
-    'must not be negative. Set book.negative to "zero" to count such an amount as 0, to "net" to set it off against '
-    'the obligor\'s other positions, or to "short" if it is a hedge that gains on default.'
-)
+_NEGATIVE_RULES = {
+    "zero": "They count as 0",
+    "net": "Net them within each obligor",
+    "short": "They are hedges that gain on default",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +31,9 @@ class Exposures:
 
     table: Tape
     rate: Floats | None
+    """Of each position's exposure."""
+    rates: Mapping[str, float]
+    currency: str | None
 
     def amounts(self, name: str, *, signed: bool = False) -> Floats:
         """A column of amounts beside the exposure, with NaN for an empty cell."""
@@ -37,7 +42,10 @@ class Exposures:
         if name in table.understood:
             values = values * self._unit_factor(name)
             self._note_repeats(name, values)
-        return values if self.rate is None else values * self.rate
+        rate = 1.0 if self.rate is None else self.rate
+        if self.rates and (stated := stated_currencies(table, name, self.currency)) is not None:
+            return values * np.where(stated.is_null().to_numpy(), rate, rates_of(table, name, stated, self.rates))
+        return values * rate
 
     def at_default(self, settings: BookSettings, obligor: Ints) -> Floats:
         table = self.table
@@ -113,7 +121,7 @@ def _settled(table: Tape, drawn: Floats, rule: str, obligor: Ints) -> Floats:
     subject = f"The negative exposure of {counted(negative.sum(), 'position')}, {drawn[negative].sum():,.2f} in all,"
     if rule == "error":
         remedies = [table.remedy(label, negative=choice) for choice, label in _NEGATIVE_RULES.items()]
-        table.complain("exposure", negative, _NEGATIVE, remedies)
+        table.complain("exposure", negative, "must not be negative.", remedies)
     elif rule == "zero":
         table.notes.append(info("negative-exposure", f"{subject} counts as 0."))
     elif rule == "short":

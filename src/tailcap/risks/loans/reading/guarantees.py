@@ -9,7 +9,8 @@ import polars as pl
 from tailcap.core.book import Book
 from tailcap.core.errors import counted, quoted
 from tailcap.core.groups import number
-from tailcap.core.guarantees import find, guarantor_names, link, obligor_names, plain
+from tailcap.core.guarantees import find, guarantor_names, link, obligor_names
+from tailcap.core.keys import folded
 from tailcap.core.names import label_key
 from tailcap.core.notes import Note, info, warning
 from tailcap.inputs.labels import PLACEHOLDERS, same_within, without_placeholders
@@ -31,13 +32,13 @@ def with_guarantees(book: Book, exposures: Exposures, main: Book | None = None) 
         return book
     known = len(table.notes)
     names = without_placeholders(table, "guarantor")
-    names = names.set(plain(names).is_in([*PLACEHOLDERS, *_NONE]).fill_null(False), None)
+    names = names.set(names.str.to_lowercase().is_in([*PLACEHOLDERS, *_NONE]).fill_null(False), None)
     named, size = names.is_not_null().to_numpy(), np.abs(book.exposure)
     amount = exposures.amounts("guaranteed") if "guaranteed" in table else np.full(len(book), np.nan)
     table.complain("guaranteed", ~named & (amount > 0), "has no guarantor. Name one, or empty the cell.")
     covered = np.where(np.isnan(amount), 1.0, np.minimum(share(amount, size), 1)) * named
 
-    owner, pd = number(plain(names)), np.full(len(book), np.nan)
+    owner, pd = number(folded(names)), np.full(len(book), np.nan)
     inside = find(names, obligor_names(book)) >= 0
     if "guarantor_pd" in table:
         pd = table.numbers("guarantor_pd", required=False)

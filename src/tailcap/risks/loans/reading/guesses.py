@@ -9,7 +9,8 @@ import numpy as np
 import polars as pl
 
 from tailcap.core.book import DEFAULT_LGD, Book
-from tailcap.core.errors import InputError, counted, quoted
+from tailcap.core.doubts import Doubt
+from tailcap.core.errors import InputError, counted, listed
 from tailcap.inputs.book_columns import BOOK_COLUMNS, CURRENCY, EXPOSURE, OPT_INS
 from tailcap.inputs.project import merged
 from tailcap.inputs.ratings import read_scale
@@ -17,6 +18,7 @@ from tailcap.inputs.tape.pds import has_agency_ratings, unrated
 from tailcap.inputs.tape.settings import BookSettings
 from tailcap.inputs.tape.table import PLACEHOLDER, PLACEHOLDER_PD, Tape
 from tailcap.numerics.arrays import Floats
+from tailcap.risks.loans.reading.amounts import column_choices, likely_exposures, other_exposures
 from tailcap.risks.loans.reading.book import book_of, book_table
 from tailcap.risks.loans.reading.exposures import DEFAULT_CCF
 from tailcap.risks.loans.reading.regulatory import likely_unit
@@ -24,13 +26,7 @@ from tailcap.tables.files import Files
 from tailcap.tables.headers import Column, is_money
 from tailcap.tables.table import Table, read_table
 
-_OWED = re.compile(r"outstand|\bdue\b|balance|exposure|\bead\b|(?<!un)drawn|owed|saldo|schuld|forderung", re.IGNORECASE)
-_AMOUNT = re.compile(r"amount|amnt|principal|value|nominal|betrag|wert|volum", re.IGNORECASE)
-_NOT_OWED = re.compile(
-    r"origin|initial|undisb|undrawn|repaid|cancel|collateral|limit|past due|days|date|rate|%"
-    r"|\b(?:id|no|nr|number|code)\b",
-    re.IGNORECASE,
-)
+_OFFERED = 4
 _AT_DEFAULT = re.compile(r"(?<![a-z])ead(?![a-z])|at default|risikopositionswert", re.IGNORECASE)
 
 
@@ -42,6 +38,8 @@ class Guess(NamedTuple):
     """What the user should check. Empty where the file leaves no doubt."""
     applies: bool = True
     """False for a setting whose value only the user knows, or that may count something twice."""
+    question: Doubt | None = None
+    """Where the guess is one of several choices."""
 
     @property
     def place(self) -> tuple[str, str]:
@@ -67,6 +65,8 @@ class Guesses:
         self.book = self._read()
         for guess in _opt_ins(table):
             self._try(guess)
+        if self.values.get("columns", {}).get("undrawn") and "ccf" not in book_table(self._settings(), self._files):
+            self._try([Guess("defaults.ccf", DEFAULT_CCF, "The share of an undrawn amount that is drawn by default.")])
 
     @property
     def values(self) -> dict[str, Any]:
@@ -76,7 +76,14 @@ class Guesses:
             table, key = guess.place
             if guess.applies:
                 (values.setdefault(table, {}) if table else values)[key] = guess.value
-        return merged(values, self._given)
+        open_ = {"unconfirmed": self.unconfirmed} if self.unconfirmed else {}
+        return merged(values, self._given) | open_
+
+    @property
+    def unconfirmed(self) -> list[str]:
+        """The columns and settings that apply though they are in doubt. A placeholder has a warning of its own."""
+        guessed = (each.place[1] for each in self.all if each.doubt and each.applies and each.value != PLACEHOLDER)
+        return list(dict.fromkeys([*BookSettings.parse(self._given).unconfirmed, *guessed]))
 
     def _settings(self) -> BookSettings:
         return BookSettings.parse(self.values)
@@ -107,12 +114,15 @@ class Guesses:
         settings = self._settings()
         joined = {name for lookup in settings.lookup for name in lookup.take}
         named = {name: header for name, header in settings.columns.items() if header not in joined}
-        columns = {name: Column(name, "text") for name in named} | {each.name: each for each in BOOK_COLUMNS}
+        columns = {name: Column(name, "text") for name in named if name != "date"} | {
+            each.name: each for each in BOOK_COLUMNS
+        }
         bare = {
             "columns": dict.fromkeys(columns, "") | named,
             "defaults": {"exposure": 0},
             "percent": (),
             "fractions": (),
+            "values": {},
         }
         table = read_table(settings.model_copy(update=bare), [*columns.values()], key="book", files=self._files)
         filled = [
@@ -121,12 +131,24 @@ class Guesses:
         for column in (each for each in BOOK_COLUMNS if each.name not in settings.columns):
             ranks = {header: rank for header in filled if (rank := column.rank(header)) is not None}
             fitting = sorted(ranks, key=ranks.__getitem__)
-            if not fitting and column is EXPOSURE and "exposure" not in (*settings.defaults, *joined):
-                fitting = _likely_exposures(table, filled)
+            if column is EXPOSURE and "exposure" not in (*settings.defaults, *joined):
+                others = other_exposures(table, fitting[0]) if fitting else likely_exposures(table, filled)
+                fitting = list(dict.fromkeys([*fitting, *others]))
             if len(fitting) > 1 or (fitting and not ranks):
-                doubt = f"Or {quoted(fitting[1:], 3)}." if fitting[1:] else "The one column that may hold it."
-                yield Guess(f"columns.{column.name}", fitting[0], doubt)
+                yield _among(table, column, fitting[:_OFFERED])
             filled = [header for header in filled if header not in fitting[:1]]
+
+
+def _among(table: Table, column: Column, headers: list[str]) -> Guess:
+    """The first of several columns."""
+    choices = column_choices(table, column, headers)
+    others = [
+        f'"{each}" ({choice.consequence})'.removesuffix(" ()") for each, choice in zip(headers, choices, strict=True)
+    ]
+    own = f"It has {choices[0].consequence}. " if choices[0].consequence else ""
+    doubt = own + (f"Or {listed(others[1:], 'or')}." if others[1:] else "No other column may hold it.")
+    question = Doubt(f"Which column is the {column.name}?", table.source, remedies=choices, code="column", stops=False)
+    return Guess(f"columns.{column.name}", headers[0], doubt, question=question)
 
 
 def _numbers(table: Table, name: str | int) -> Floats:
@@ -134,17 +156,6 @@ def _numbers(table: Table, name: str | int) -> Floats:
     with suppress(InputError):
         return table.numbers(name, required=False, signed=True)
     return np.full(len(table), np.nan)
-
-
-def _likely_exposures(table: Table, headers: list[str]) -> list[str]:
-    """Columns of numbers whose header speaks of a debt, and then those of any amount, each by the size of their sum."""
-    scores = {}
-    for header in headers:
-        words, place = header.replace("_", " "), table.headers.index(header)
-        named = _OWED.search(words) or _AMOUNT.search(words) or is_money(words)
-        if named and not _NOT_OWED.search(words) and np.isfinite(values := _numbers(table, place)).mean() > 0.5:
-            scores[header] = bool(_OWED.search(words)), np.nansum(values)
-    return sorted(scores, key=scores.__getitem__, reverse=True)
 
 
 def _credit_quality(table: Tape, settings: BookSettings) -> Iterator[Guess]:
@@ -221,8 +232,4 @@ def _opt_ins(table: Tape) -> Iterator[list[Guess]]:
             )
             guesses = [Guess(f"columns.{name}", header, f'To {each.effect}. "" leaves it out.')]
             guesses += (Guess(f"columns.{companion}", other) for companion, other in pairs)
-            if name == "undrawn":
-                guesses.append(
-                    Guess("defaults.ccf", DEFAULT_CCF, "The share of an undrawn amount that is drawn by default.")
-                )
             yield guesses

@@ -3,21 +3,25 @@
 import datetime
 
 import numpy as np
-import polars as pl
 
-from tailcap.core.basel import ASSET_CLASSES
+from tailcap.core.basel import ASSET_CLASSES, RETAIL, in_classes
+from tailcap.core.distinct import distinct
+from tailcap.core.doubts import Doubt, warn
 from tailcap.core.errors import Problem, counted, quoted
 from tailcap.core.names import fold
 from tailcap.core.notes import info, warning
 from tailcap.inputs.book_columns import CLASS_INDEX
 from tailcap.inputs.tape.settings import BookSettings
-from tailcap.numerics.arrays import Floats, Ints
-from tailcap.tables.headers import MULTIPLES, is_money
+from tailcap.numerics.arrays import Bools, Floats, Ints
+from tailcap.tables.headers import MULTIPLES, is_money, split_unit
 from tailcap.tables.table import Table
 
 _PER_YEAR = {"years": 1, "months": 12, "days": 365}
 _LONGEST_TERM = 40
 """In years. Hardly any loan runs longer."""
+_CENTURY = 101
+_USUAL_CLASSES = ("corporate", "bank", "sovereign", "mortgage", "revolving", "other-retail")
+_ASKED = 4
 
 
 def regulatory_columns(table: Table, settings: BookSettings) -> dict[str, Floats]:
@@ -30,6 +34,11 @@ def regulatory_columns(table: Table, settings: BookSettings) -> dict[str, Floats
         table.notes.append(warning("maturity-dates-unused", message))
     elif "maturity" in table:
         columns["maturity"] = _years(table, settings.maturity_unit)
+    longest = np.nanmax(columns.get("maturity", 0), initial=0)
+    if longest > _CENTURY and not any(note.code == "implausible-maturity" for note in table.notes):
+        count = counted(np.count_nonzero(columns["maturity"] > _CENTURY), "position")
+        message = f"The maturity of {count} is over a century, and up to {longest:,.0f} years. Check its unit."
+        table.notes.append(warning("maturity-centuries", message))
     if settings.maturity_unit and (dated or "maturity" not in table):
         message = "book.maturity_unit is not used: the book has no maturities that are numbers."
         table.notes.append(warning("unused-setting", message))
@@ -39,7 +48,7 @@ def regulatory_columns(table: Table, settings: BookSettings) -> dict[str, Floats
 
 
 def _years_until(table: Table, as_of: datetime.date) -> Floats:
-    days = (table.dates("maturity", required=False) - np.datetime64(as_of)) / np.timedelta64(1, "D")
+    days = (table.dates("maturity", required=False, due=as_of) - np.datetime64(as_of)) / np.timedelta64(1, "D")
     if overdue := np.count_nonzero(days < 0):
         message = f"The maturity of {counted(overdue, 'position')} lies before book.as_of, and counts as 0."
         table.notes.append(info("overdue", message))
@@ -57,14 +66,12 @@ def _years(table: Table, unit: str | None) -> Floats:
         return years
     if unit is None and "maturity" in table.understood and (likely := likely_unit(years)):
         header = table.understood["maturity"]
-        message = (
-            f'The maturities in "{header}" look like calendar years, but count as years to run. Give dates, with '
-            'book.as_of, or set book.columns.maturity = "".'
-            if likely == "calendar"
-            else f'The maturities in "{header}" were read as years, but look like {likely}. '
-            f'Set book.maturity_unit = "{likely}", or "years" if that is right.'
-        )
-        table.notes.append(warning("implausible-maturity", message))
+        choices = [table.remedy(f"They are {each}", maturity_unit=each) for each in (likely, "years")]
+        message = f'The maturities in "{header}" were read as years, but look like {likely}.'
+        if likely == "calendar":
+            choices = [table.remedy("To leave them unused", columns={"maturity": ""})]
+            message = f'The maturities in "{header}" look like calendar years, but count as years to run. Give dates.'
+        table.notes.append(warn("implausible-maturity", message, choices))
     return years / _PER_YEAR[unit or "years"]
 
 
@@ -87,6 +94,8 @@ def _turnover(table: Table) -> Floats:
     turnover, unit = table.numbers("turnover", required=False, signed=False), table.unit("turnover")
     if unit in MULTIPLES:
         return turnover * 1000.0 ** (MULTIPLES.index(unit) - 1)
+    if unit == "plain" and split_unit(table.understood.get("turnover", ""))[1] in MULTIPLES:  # only shown so
+        return turnover / 1e6
     if is_money(table.understood.get("turnover", "")) or (turnover > 1e6).any():
         message = 'Turnover was read in whole euros. If it is in millions, use the header "turnover (m)".'
         table.notes.append(info("turnover-unit", message))
@@ -97,16 +106,24 @@ def _turnover(table: Table) -> Floats:
     return turnover
 
 
-def asset_classes(table: Table, labels: dict[str, pl.Series]) -> Ints:
-    labels["asset_class"] = text = table.texts("asset_class")
-    places = {name: CLASS_INDEX.get(fold(name), -1) for name in text.drop_nulls().unique()}
-    index = text.replace_strict(places, default=-1, return_dtype=pl.Int64).to_numpy()
-    if (index >= 0).any() or "asset_class" not in table.understood or table.understood["asset_class"] == "asset_class":
-        remedy = (
-            f'Choose from {quoted(ASSET_CLASSES)}, or set book.columns.asset_class = "" to leave the column unused.'
-        )
-        table.complain("asset_class", index < 0, f"is not a Basel asset class. {remedy}")
-    else:
-        message = f'Column "{table.understood["asset_class"]}" holds no Basel classes; all positions are corporate.'
-        table.notes.append(warning("no-asset-classes", message))
-    return np.maximum(index, 0)
+def asset_classes(table: Table, column: str, needed: Bools | bool = True) -> Ints:
+    """A word that is no Basel class is asked about, unless a column that only seemed to hold classes has none."""
+    words, index = distinct(table.texts(column))
+    places = np.array([CLASS_INDEX.get(fold(word or ""), -1) for word in words])
+    if in_classes(places[places >= 0], *RETAIL).all() and (places >= 0).any():  # else it may be a corporate's line
+        places[[fold(word or "") in ("revolver", "revolvers") for word in words]] = CLASS_INDEX["revolving"]
+    header, unknown = table.understood.get(column, column), (places < 0)[index] & needed
+    guessed = header != column and column not in table.settings.columns
+    if guessed and (places < 0).all() and not any("revolver" in fold(word or "") for word in words):
+        message = f'Column "{header}" holds no Basel classes, so all count as corporate.'
+        table.notes.append(warning("no-asset-classes", f"{message} Translate its words with book.values.{column}."))
+        return np.zeros(len(index), np.int64)
+    known = table.settings.values.get(column, {})
+    for place in [each for each in np.unique(index[unknown]).tolist() if words[each]][:_ASKED]:
+        choices = [table.remedy(name, values={column: known | {words[place]: name}}) for name in _USUAL_CLASSES]
+        message = f'"{words[place]}" is not a Basel asset class. Which is it?'
+        rows = table.rows[unknown & (index == place)].tolist()
+        table.problems.append(Doubt(message, table.source, header, rows, (), choices, code=column, tried=True))
+        unknown = unknown & (index != place)
+    table.complain(column, unknown, f"is not a Basel asset class. Choose from {quoted(ASSET_CLASSES)}.")
+    return np.maximum(places, 0)[index]

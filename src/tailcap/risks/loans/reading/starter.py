@@ -58,7 +58,8 @@ def starter_project(tape: Path, folder: Path, given: Mapping[str, Any] | None = 
 
 
 def _sections(found: Guesses, given: Mapping[str, Any]) -> Iterator[str]:
-    yield '# Check each line marked "Guess". A line that begins with # has no effect.\n'
+    yield '# Check each line marked "Guess", then take it off the list "unconfirmed". Until then, every run warns.'
+    yield "# A line that begins with # has no effect.\n"
     tables: dict[str, list[Guess]] = {"": [], "columns": [], "defaults": []}
     nested = {}
     for key, value in given.items():
@@ -68,8 +69,10 @@ def _sections(found: Guesses, given: Mapping[str, Any]) -> Iterator[str]:
             nested[key] = value
         elif key == "lookup":
             raise InputError("Add the lookups to the project file once it is written.")
-        else:
+        elif key != "unconfirmed":
             tables[""].append(Guess(key, value))
+    if found.unconfirmed:
+        tables[""].append(Guess("unconfirmed", found.unconfirmed))
     for guess in found.all:
         table, key = guess.place
         tables.setdefault(table, []).append(guess._replace(key=key))
