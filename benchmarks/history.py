@@ -1,6 +1,7 @@
 """Parameters from a history: speed, and whether intervals and tests are right as often as they claim."""
 
 import tempfile
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -24,7 +25,7 @@ def _reading(folder: Path) -> Iterator[Measurement]:
 
 
 def _coverage() -> Iterator[Measurement]:
-    covered: dict[str, list[float]] = {"asset correlation": [], "PDs": [], "transitions": []}
+    covered = defaultdict[str, list[float]](list)
     for seed in range(_SEEDS):
         actions = histories.rating_actions(np.random.default_rng(seed), 2000, 20, _CORRELATION)
         fit = tailcap.calibrate_loans(actions, seed=seed)
@@ -32,6 +33,8 @@ def _coverage() -> Iterator[Measurement]:
         covered["asset correlation"].append(
             (fit.asset_correlation.low or 0) <= _CORRELATION <= (fit.asset_correlation.high or 0)
         )
+        low, high = np.quantile(fit.draws["asset_correlation"], [0.025, 0.975])
+        covered["asset correlation, by the draws"].append(low <= _CORRELATION <= high)
         covered["PDs"] += [each.low <= pd <= each.high for each, pd in zip(fit.grades, histories.PDS, strict=True)]
         covered["transitions"] += (
             (fit.transitions[1] <= histories.MATRIX) & (fit.transitions[2] >= histories.MATRIX)

@@ -122,15 +122,19 @@ def _labels(table: Table, name: str) -> tuple[list[str], Ints]:
 def _wide(table: Table) -> _Cells:
     headers, dates = series_of(table), unique_dates(table)
     sizes, defaults = _by_rating(headers, _OBLIGORS), _by_rating(headers, _DEFAULTS)
+    used = [*sizes.values(), *defaults.values()] or [x for x in headers if table.texts(x).str.contains(r"\d").any()]
+    if not used:
+        raise InputError(Problem(f"has no column of numbers. {_LAYOUTS}", table.source))
+    if unused := [header for header in headers if header not in used]:
+        message = f"{quoted(unused)} holds no counts or rates, and is left out."
+        table.notes.append(info("series-left-out", message).about(table.source))
     if not sizes and not defaults:
-        rates = _rates(table, headers)[None]
-        names = [split_unit(header)[0] if split_unit(header)[1] in POWERS else header for header in headers]
+        rates = _rates(table, used)[None]
+        names = [split_unit(header)[0] if split_unit(header)[1] in POWERS else header for header in used]
         given = table.numbers("obligors")[:, None] + 0 * rates if "obligors" in table else None
         return _Cells(dates, names, given, rates if given is None else given * rates)
     if alone := [header for name, header in (sizes | defaults).items() if (name in sizes) != (name in defaults)]:
         raise InputError(Problem(f"{quoted(alone)} lacks its other count. {_LAYOUTS}", table.source))
-    if unused := [header for header in headers if header not in (*sizes.values(), *defaults.values())]:
-        table.notes.append(info("series-left-out", f"{table.source}: {quoted(unused)} is no count, and is left out."))
     counts = np.stack([_counts(table, sizes[name], defaults[name]) for name in sizes], axis=2)
     table.check()
     return _Cells(dates, list(sizes), counts[:1], counts[1:])

@@ -144,6 +144,9 @@ def of_obligors(tables: Sequence[Table], notes: list[Note]) -> Ratings:
     if "E" in spelled and "D" in spellings:
         message = 'has the grades D and E, but D means default. Rename that grade, as with values.rating.D = "D1".'
         raise InputError(Problem(message, source))
+    if 0 < 2 * len(odd := [name for key, name in spelled.items() if key not in AGENCY_ORDER]) < len(spelled):
+        message = f"{quoted(odd)} is no agency's rating, and counts as a grade of its own. See values.rating."
+        notes.append(warning("unusual-grades", message).about(source))
     grades = sorted(spelled.values(), key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(9), name))
 
     def states(grades: list[str]) -> Ints:

@@ -135,7 +135,8 @@ def test_rates_without_counts_give_about_the_fit_of_the_counts():
     defaults = histories.default_counts(np.random.default_rng(3), 60, 0.12)
     percent = (100 * defaults / histories.OBLIGORS).round(3)
     fit = tailcap.calibrate_loans(
-        {"year": list(range(2000, 2060))} | dict(zip(histories.GRADES, percent.T, strict=True))
+        {"year": list(range(2000, 2060)), "remark": ["checked"] * 60}
+        | dict(zip(histories.GRADES, percent.T, strict=True))
     )
     known = tailcap.calibrate_loans(histories.count_table(defaults))
     assert fit.asset_correlation == pytest.approx(known.asset_correlation, rel=0.15)

@@ -96,6 +96,11 @@ def test_internal_grades_are_put_in_their_order(names):
     assert tuple(each.grade for each in tailcap.calibrate_loans(renamed, asset_correlation=0.1).grades) == names
 
 
+def test_a_stray_rating_among_the_agencies_brings_a_warning():
+    stray = pl.concat([ACTIONS, ACTIONS.sort("date").head(1).with_columns(rating=pl.lit("PIF"), obligor=pl.lit("x"))])
+    assert any(note.code == "unusual-grades" and "PIF" in note for note in tailcap.calibrate_loans(stray).warnings)
+
+
 @pytest.mark.parametrize(
     ("history", "message"),
     [
