@@ -10,7 +10,7 @@ from tailcap.core.book import Book
 from tailcap.core.errors import NotApplicableError
 from tailcap.core.factor_model import FactorModel
 from tailcap.core.reuse import reused
-from tailcap.numerics.arrays import Floats, Ints, inner, running_sums, share
+from tailcap.numerics.arrays import Floats, Ints, inner, label_rows, running_sums, share, sum_by
 from tailcap.numerics.mehler import Events, covariance_with_sum
 from tailcap.numerics.shock import latent_quantile, scale_quadrature
 
@@ -30,10 +30,11 @@ def loss_covariances(book: Book, factors: FactorModel) -> Floats:
     Given the global shock the model is Gaussian, so the t copula adds one integral over the shock. In a pool of n, one
     pair of loans in n is a loan with itself. Guarantees are left out.
     """
-    amount = book.default_loss
-    threshold = latent_quantile(book.pd, factors.degrees_of_freedom)
-    events = Events(threshold, factors.loading, factors.group, factors.directions)
-    others = np.zeros(len(book))
+    step, steps = (np.arange(len(book)),) * 2 if book.obligors == len(book) else label_rows([book.obligor, book.pd])
+    pd, obligor, count, amount = book.pd[steps], book.obligor[steps], book.count[steps], sum_by(step, book.default_loss)
+    threshold = latent_quantile(pd, factors.degrees_of_freedom)
+    events = Events(threshold, factors.loading[steps], factors.group[steps], factors.directions)
+    others = np.zeros(len(steps))
     rarest = float(book.pd[book.pd > 0].min(initial=1))
     scales, weights = scale_quadrature(factors.degrees_of_freedom, rarest)
     if len(scales) * len(factors.directions) ** 2 > _MOST_PAIRS:
@@ -43,16 +44,14 @@ def loss_covariances(book: Book, factors: FactorModel) -> Floats:
         )
     for scale, weight in zip(scales, weights, strict=True):
         scaled = replace(events, threshold=scale * threshold)
-        others += weight * covariance_with_sum(scaled, amount, book.obligor) / book.count
+        others += weight * covariance_with_sum(scaled, amount, obligor) / count
         if book.has_pools:
-            others += weight * covariance_with_sum(scaled, amount) * (1 - 1 / book.count)
+            others += weight * covariance_with_sum(scaled, amount) * (1 - 1 / count)
         if not factors.gaussian:
-            shift = ndtr(scale * threshold) - book.pd
-            others += (
-                weight * shift * (inner(amount, shift) - book.by_obligor(amount * shift)[book.obligor] / book.count)
-            )
-    own = own_covariances(book.obligor, book.pd, amount, senior_first(book.obligor, book.pd))
-    return amount * (others + own / book.count) + book.pd * (book.exposure * book.lgd_sd) ** 2 / book.count
+            shift = ndtr(scale * threshold) - pd
+            others += weight * shift * (inner(amount, shift) - sum_by(obligor, amount * shift)[obligor] / count)
+    others += own_covariances(obligor, pd, amount, senior_first(obligor, pd)) / count
+    return book.default_loss * others[step] + book.pd * (book.exposure * book.lgd_sd) ** 2 / book.count
 
 
 def senior_first(obligor: Ints, pd: Floats) -> Ints | None:

@@ -51,7 +51,9 @@ class Attribution:
         guarantors = np.arange(len(self._as_fallen)) >= ladders.first_guarantor
         connected = np.repeat(buckets.sharing > 0, np.diff(buckets.start)) & ~guarantors & ~self._as_fallen
         self._never_small = self._as_fallen | guarantors | connected
-        self._sign = np.sign(legs.book.exposure)
+        book = legs.book
+        whole = book.exposure * np.where(book.lgd_sd + legs.factors.lgd_correlation > 0, 1, book.lgd)
+        self._bounds = np.minimum(whole, 0), np.maximum(whole, 0)
         self._legs = _Legs(
             layout.leg,
             layout.step,
@@ -95,7 +97,7 @@ class Attribution:
 
     def shares(self, tally: Floats, mass: Floats, tail: Tail) -> Floats:
         """Of the events. The window around VaR may hold the default of a name that alone loses more: no part of VaR."""
-        legs, out = self._layout.legs, np.zeros((3, len(self._sign)))
+        legs, out = self._layout.legs, np.zeros((3, len(self._bounds[0])))
         _given_events(
             self._legs, self._sums(tally), self._plan_for(tail).large & ~self._as_fallen, mass, tail.room, out
         )
@@ -103,15 +105,12 @@ class Attribution:
             members, group = self._twins
             for row in out:
                 row[members] = (sum_by(group, row[members]) / np.bincount(group))[group]
-        out[:2] *= out[:2] * self._sign > 0
+        out[:2].clip(*self._bounds, out=out[:2])
         if legs.event is None:
             return out
-        whole = np.abs(legs.book.exposure) * np.where(
-            legs.book.lgd_sd + legs.factors.lgd_correlation > 0, 1, legs.book.lgd
-        )
-        out[:2] = out[:2].clip(-whole, whole)
+        own = len(legs.event) - np.count_nonzero(legs.is_guarantor)
         tail_pd = np.zeros(legs.events)
-        tail_pd[legs.event[~legs.is_guarantor]] = out[2, ~legs.is_guarantor]
+        tail_pd[legs.event[:own]] = out[2, :own]
         return np.vstack([legs.by_event(out[:2]), tail_pd])
 
 

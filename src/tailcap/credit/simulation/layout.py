@@ -202,9 +202,8 @@ class Layout:
             exposure = np.ascontiguousarray(exposure * counts[:, self.drawn])
         if small.any():
             deviations = (book.exposure * book.lgd_sd * (1 if layers is None else layers)).reshape(len(fixed), -1)
-            added = added_covariances(
-                deviations[:, self.leg[small]], self.ladders.random_lgd[small[self.random], LEADER]
-            )
+            leader = self.ladders.random_lgd[small[self.random], LEADER].astype(np.int64)
+            added = added_covariances(deviations[:, self.leg[small]], leader)
             fixed = np.vstack([fixed, *(self._down_the_steps(self.step[small], row) for row in added)])
         return Outputs(fixed, exposure)
 

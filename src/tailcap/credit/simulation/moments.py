@@ -14,7 +14,7 @@ from tailcap.credit.guarantees.double_default import DoubleDefault
 from tailcap.credit.guarantees.variance import guaranteed_covariances
 from tailcap.credit.simulation.shared_lgd import shared_variances
 from tailcap.credit.variance import loss_covariances
-from tailcap.numerics.arrays import Floats, Ints, sum_by
+from tailcap.numerics.arrays import Floats, Ints, label_rows, sum_by
 from tailcap.numerics.bivariate import bivariate_normal_cdf
 from tailcap.numerics.shock import latent_quantile, scale_quadrature
 
@@ -112,11 +112,13 @@ def _left_out(book: Book, covered: Ints, pd: Floats) -> float:
 
 def _within_groups(book: Book, factors: FactorModel, connection: Ints) -> Floats:
     """What the shared own risk adds for each pair of members."""
-    members = np.flatnonzero((connection >= 0) & (book.pd > 0) & (book.pd < 1))
-    members = members[np.argsort(connection[members], kind="stable")]
+    rows = np.flatnonzero((connection >= 0) & (book.pd > 0) & (book.pd < 1))
+    rows = rows[np.argsort(connection[rows], kind="stable")]
+    step, first = label_rows([book.obligor[rows], book.pd[rows]])
+    members, amount = rows[first], sum_by(step, book.default_loss[rows])
     threshold = latent_quantile(book.pd, factors.degrees_of_freedom)
     scales, weights = scale_quadrature(factors.degrees_of_freedom, float(book.pd[members].min(initial=1)))
-    amount, noise = book.default_loss, np.sqrt(1 - factors.loading**2)
+    noise = np.sqrt(1 - factors.loading**2)
     ends = np.searchsorted(connection[members], connection[members], side="right")
     first, added = np.arange(len(members)), np.zeros(len(members))
     for offset in range(1, len(members)):
@@ -132,7 +134,6 @@ def _within_groups(book: Book, factors: FactorModel, connection: Ints) -> Floats
         for scale, weight in zip(scales, weights, strict=True):
             a, b = scale * threshold[i], scale * threshold[j]
             extra += weight * (bivariate_normal_cdf(a, b, tied) - bivariate_normal_cdf(a, b, loose))
-        extra *= amount[i] * amount[j]
-        added[pair] += extra
-        added[pair + offset] += extra
-    return sum_by(members, added, len(book))
+        added[pair] += extra * amount[pair + offset]
+        added[pair + offset] += extra * amount[pair]
+    return sum_by(rows, added[step], len(book)) * book.default_loss

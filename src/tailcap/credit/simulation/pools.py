@@ -26,7 +26,7 @@ def pool_defaults(ladders: Ladders, bucket: int, chunk: Chunk, work: Workspace) 
     for s in range(size):
         reached[s], earlier_pd[s] = ladders.buckets.loans[bucket], 1.0
     for t in range(first, stop + 1):
-        intercept = ladders.steps.intercept[min(t, stop - 1)]
+        intercept = ladders.steps.intercept[t - (t == stop)]
         for s in range(size):
             pd[s] = intercept * chunk.scale[s]
         add_systematic(ladders, i, -1.0, chunk.drivers, pd, size)

@@ -65,7 +65,7 @@ def scatter_of_sums(covariances: Floats, outputs: int, generator: np.random.Gene
     left, (first, second) = np.empty((outputs, outputs, covariances.shape[1])), np.triu_indices(outputs)
     left[first, second] = left[second, first] = covariances
     out, variances = np.zeros(left.shape[1:]), left.diagonal().T.copy()
-    for k, normals in enumerate(generator.standard_normal(out.shape)):
+    for k, normals in enumerate(generator.standard_normal((outputs, out.shape[1]))):
         own = np.where(left[k, k] > _ROUNDING * np.abs(variances[k]), left[k, k], 0.0)
         slopes = share(left[k], own)
         out += slopes * (np.sqrt(own) * normals)

@@ -57,7 +57,7 @@ def add_guarantors(
                 rests[t - first + 1, s] = rests[t - first, s] + stake[ranked.order[s]]
         others = np.empty(count)
         for s in range(count):
-            others[s] = ranked.loss[s] - rests[max(np.int64(depth[ranked.order[s]]) - first, 0), s]
+            others[s] = ranked.loss[s] - rests[max(int(np.int64(depth[ranked.order[s]]) - first), 0), s]
             weight[s] = 1.0 / max(weight[s], 1e-3)
         for j in range(len(scenario)):
             if steps.obligor[defaulted[j]] == i and ranked.rank[scenario[j]] < count:
@@ -75,9 +75,9 @@ def _steady_guaranteed(ladders: Ladders, i: int, counts: Floats, task: Task) -> 
     """Rows 2d and 2d + 1 of `counts` say how much the outcome counts in which the guarantor reaches d steps."""
     ranked, amounts, count = task.ranked, task.amounts, counts.shape[1]
     first, slot = np.int64(ladders.obligors.first_step[i]), i - ladders.first_guarantor
-    for row in range(len(counts) - 3, 1, -1):
+    for d in range(len(counts) - 3, 1, -1):
         for s in range(count):
-            counts[row, s] += counts[row + 2, s]
+            counts[d, s] += counts[d + 2, s]
     for s in range(count):
         es, var = members(1.0 / ranked.density_ratio[s], ranked.loss[s] - task.tail.var, task.tail)
         for d in range(1, np.int64(ranked.depth[slot, ranked.order[s]]) - first + 1):
@@ -85,11 +85,11 @@ def _steady_guaranteed(ladders: Ladders, i: int, counts: Floats, task: Task) -> 
             counts[2 * d + 1, s] -= var
     pd, lgd = np.empty(count), np.empty(count)
     for k in amounts.guaranteed[amounts.first_guaranteed[slot] : amounts.first_guaranteed[slot + 1]]:
-        step, d = np.int64(ladders.random_lgd[k, STEP]), np.int64(ladders.random_lgd[k, GUARANTEE]) - first + 1
+        step, row = np.int64(ladders.random_lgd[k, STEP]), np.int64(ladders.random_lgd[k, GUARANTEE]) - first + 1
         conditional_pd(ladders, step, ranked, pd, count)
         fill_mean_lgds(ladders, np.int64(ladders.steps.obligor[step]), k, ranked, lgd)
         for s in range(count):
             lgd[s] *= pd[s] * ladders.random_lgd[k, EXPOSURE]
-        es, var = sum_products(lgd, counts[2 * d], counts[2 * d + 1])
+        es, var = sum_products(lgd, counts[2 * row], counts[2 * row + 1])
         task.sums.deviation[k, 0] += es
         task.sums.deviation[k, 1] += var
