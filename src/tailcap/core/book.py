@@ -54,12 +54,18 @@ class Book(Tabular):
     country: Ints
     """Index into `countries`, or −1."""
     guaranteed: Floats
-    """The share of the exposure that is lost only if the guarantor defaults too."""
+    """The share of the loss that arises only if the guarantor defaults too."""
+    guaranteed_exposure: Floats
+    """That share of the exposure, where collateral makes the two differ. Read it through `guaranteed_share`."""
     guarantor: Ints
     """Numbered like `obligor`, and from `obligors` on where it is none of the book's. −1 without a guarantee."""
     guarantor_pd: Floats
     guarantor_sector: Ints
     guarantor_country: Ints
+    guarantor_class: Ints
+    """The asset class of a guarantor that is no obligor of the book."""
+    unreduced: Floats
+    """What the rules on large exposures count on top of `exposure`: they allow no netting, and no CCF below 10%."""
     margin: Floats
     """The yearly income after funding and costs, for each unit of exposure."""
     collateral_cover: Floats
@@ -113,7 +119,10 @@ class Book(Tabular):
             "asset_class": zero,
             "count": np.broadcast_to(1.0, size),
             "guaranteed": np.broadcast_to(0.0, size),
+            "guaranteed_exposure": missing,
             "guarantor_pd": missing,
+            "guarantor_class": zero,
+            "unreduced": np.broadcast_to(0.0, size),
             "margin": missing,
         } | dict.fromkeys(("asset_correlation", "maturity", "turnover", "elbe", "pd_sd", "group_correlation"), missing)
         defaults |= dict.fromkeys(("unsecured_lgd", "origination_pd", "provisions"), missing)
@@ -149,6 +158,13 @@ class Book(Tabular):
     def basel_pd(self) -> Floats:
         """The PD for one year, which sets the asset correlation in Basel's formulas at any horizon."""
         return self.pd if self.one_year_pd is None else self.one_year_pd
+
+    @property
+    def guaranteed_share(self) -> Floats:
+        """Of the exposure."""
+        return np.where(
+            (self.guaranteed > 0) & (self.guaranteed_exposure > 0), self.guaranteed_exposure, self.guaranteed
+        )
 
     @property
     def income(self) -> Floats:
@@ -243,7 +259,7 @@ class Book(Tabular):
         if self.has_pools:
             numbers["count"] = self.count
         if self.has_guarantees:
-            numbers |= {"guaranteed": self.guaranteed * self.exposure, "guarantor_pd": self.guarantor_pd}
+            numbers |= {"guaranteed": self.guaranteed_share * self.exposure, "guarantor_pd": self.guarantor_pd}
         numbers |= {f"loading_{name}": values for name, values in self.loadings.items()}
         numbers |= {f"weight_{name}": values for name, values in self.sector_weights.items()}
         given = [pl.Series(name, x, nan_to_null=True) for name, x in numbers.items() if not np.isnan(x).all()]

@@ -52,7 +52,7 @@ def tried(first: Attempt, settings: Settings, key: str, rows: int, read: Callabl
         if doubt.tried or not all(_with(choice, settings, key) for choice in doubt.remedies):
             return doubt
         outcomes = [outcome(doubt, choice) for choice in doubt.remedies]
-        if len(outcomes) > 1:  # what follows every choice is due to none
+        if doubt.stops and len(outcomes) > 1:  # what follows every choice was only hidden by the doubt
             common = set.intersection(*(set(map(_kind, new)) for _, new in outcomes))
             outcomes = [(choice, [each for each in new if _kind(each) not in common]) for choice, new in outcomes]
         if not doubt.stops and not doubt.rows:

@@ -1,5 +1,6 @@
 """The regulatory capital of the internal ratings-based approach."""
 
+from dataclasses import replace
 from typing import Any, TypedDict
 
 import numpy as np
@@ -11,10 +12,10 @@ from tailcap.core.errors import counted
 from tailcap.core.notes import Note, info
 from tailcap.core.result import Allocation, Request, Result
 from tailcap.core.settings import Fraction, Positive, Settings
-from tailcap.credit.guarantees.legs import substituted
+from tailcap.credit.guarantees.legs import Legs
 from tailcap.credit.honoured import HONOURED
 from tailcap.credit.one_factor import stressed_pd
-from tailcap.numerics.arrays import Floats
+from tailcap.numerics.arrays import Bools, Floats
 
 _LOWEST_MATURITY_PD = 1e-5
 """The maturity adjustment has a pole at a PD of 2.93e-6, and below about this PD it makes capital rise again."""
@@ -46,7 +47,7 @@ def irb(book: Book, **settings: Any) -> Result[IrbDetails]:
     one (after PD floors), `var` is their sum, and `details["rwa"]` is 12.5 times the capital. A position with PD 1
     is in default: K = max(0, LGD − ELBE). LGD floors and the output floor are not applied.
 
-    A guaranteed amount counts as a loan to its guarantor, if that has the lower PD. Short positions count as 0.
+    A guaranteed amount counts as a loan to its guarantor, if that needs less capital. Short positions count as 0.
 
     `settings` are the keys of the project file's `[irb]` table.
     """
@@ -57,12 +58,51 @@ def irb(book: Book, **settings: Any) -> Result[IrbDetails]:
         notes.append(
             info("irb-default-class", "IRB: the book gives no asset class, so every position counts as corporate.")
         )
-    positions, legs = book, substituted(book) if book.has_guarantees else None
+    positions, legs = book, _substituted(book, rules) if book.has_guarantees else None
     if legs:
         book = legs.book
-        message = "IRB: a guaranteed amount counts as a loan to its guarantor, where that has the lower PD."
+        message = (
+            "IRB: a guaranteed amount counts as a loan to its guarantor, where that needs less capital. "
+            "A guarantor outside the book is a corporate, unless a column guarantor_class says otherwise."
+        )
         notes.append(info("irb-substitution", message))
-    exposure = np.maximum(book.exposure, 0)
+    capital, expected = (np.maximum(book.exposure, 0) * rate for rate in _rates(book, rules, notes))
+    allocation = Allocation(book, expected, var=expected + capital, extra={"rwa": 12.5 * capital})
+    return request.result(
+        float(expected.sum()),
+        None,
+        [(expected.sum() + capital.sum(), None)],
+        notes=tuple(notes),
+        details=IrbDetails(rwa=12.5 * float(capital.sum())),
+        allocation=legs.folded(allocation, positions) if legs else allocation,
+    )
+
+
+def _substituted(book: Book, rules: IrbSettings) -> Legs:
+    """Each guaranteed amount as a loan to its guarantor, where that lowers capital, and its sum with the expected loss.
+
+    A defaulted loan may need no capital, as all its loss is expected. There that sum alone decides.
+    """
+    legs = Legs.of(book)
+    own, anchor = legs.book, book.guarantor_position[legs.position]
+    theirs = {
+        "pd": own.guarantor_pd,
+        "asset_class": np.where(anchor >= 0, book.asset_class[anchor], own.guarantor_class),
+        "turnover": np.where(anchor >= 0, book.turnover[anchor], np.nan),
+    }
+
+    def substitute(chosen: Bools) -> Book:
+        changes: dict[str, Any] = {name: np.where(chosen, new, getattr(own, name)) for name, new in theirs.items()}
+        return replace(own, **changes)
+
+    possible = legs.guaranteed & (own.guarantor_pd < 1)
+    (capital, expected), (new_capital, new_expected) = (_rates(each, rules, []) for each in (own, substitute(possible)))
+    lower = (new_capital + new_expected < capital + expected) & ((new_capital <= capital) | (own.pd == 1))
+    return legs._replace(book=substitute(possible & lower))
+
+
+def _rates(book: Book, rules: IrbSettings, notes: list[Note]) -> tuple[Floats, Floats]:
+    """The capital and the expected loss of each unit of exposure."""
     pd, requirement = capital_requirement(book, rules, notes)
 
     defaulted = book.pd == 1
@@ -75,17 +115,8 @@ def irb(book: Book, **settings: Any) -> Result[IrbDetails]:
                 "is the LGD, which leaves no capital for them.",
             )
         )
-    capital = exposure * np.where(defaulted, np.maximum(book.lgd - elbe, 0), requirement)
-    expected = exposure * np.where(defaulted, elbe, pd * book.lgd)
-    allocation = Allocation(book, expected, var=expected + capital, extra={"rwa": 12.5 * capital})
-    return request.result(
-        float(expected.sum()),
-        None,
-        [(expected.sum() + capital.sum(), None)],
-        notes=tuple(notes),
-        details=IrbDetails(rwa=12.5 * float(capital.sum())),
-        allocation=legs.folded(allocation, positions) if legs else allocation,
-    )
+    capital = np.where(defaulted, np.maximum(book.lgd - elbe, 0), requirement)
+    return capital, np.where(defaulted, elbe, pd * book.lgd)
 
 
 def capital_requirement(book: Book, rules: IrbSettings, notes: list[Note]) -> tuple[Floats, Floats]:

@@ -51,18 +51,6 @@ class Legs(NamedTuple):
         return Allocation(book, **figures, extra=extra)
 
 
-def substituted(book: Book) -> Legs:
-    """Each guaranteed amount as a loan to its guarantor, where that has the lower PD. An outside one is a corporate."""
-    legs = Legs.of(book)
-    own, anchor = legs.book, book.guarantor_position[legs.position]
-    better = legs.guaranteed & (own.guarantor_pd < own.pd)
-    changes: dict[str, Any] = {
-        name: np.where(better, np.where(anchor >= 0, getattr(book, name)[anchor], outside), getattr(own, name))
-        for name, outside in (("asset_class", 0), ("turnover", np.nan))
-    }
-    return legs._replace(book=replace(own, pd=np.where(better, own.guarantor_pd, own.pd), **changes))
-
-
 def equivalent_loans(book: Book, factors: FactorModel) -> Legs:
     """Each guaranteed amount as a loan with the PD of the double default, which the factors move as strongly.
 

@@ -110,7 +110,7 @@ def _book_of(table: Tape, settings: BookSettings, scale: RatingScale | None, mai
     count, obligor = read_pools(table, number_obligors(table, labels))
     rates = read_rates(table, settings)
     exposures = Exposures(table, conversion(table, settings, rates, labels), rates, home_currency(settings))
-    exposure = exposures.at_default(settings, obligor)
+    exposure, unreduced = exposures.at_default(settings, obligor)
     columns: dict[str, Any] = with_collateral(exposures, exposure, loss_given_default(table))
     scale = scale or assumed_scale(table)
     columns["pd"], columns["pd_sd"] = default_probabilities(table, scale)
@@ -141,7 +141,7 @@ def _book_of(table: Tape, settings: BookSettings, scale: RatingScale | None, mai
     for header, text in table.other_texts().items():
         if header not in used.values() and header not in labels:
             labels[f"{header} (unused)" if header in ("id", "obligor", "sector", "group") else header] = text
-    columns |= {"count": count, **read_countries(table, settings, labels)}
+    columns |= {"count": count, "unreduced": unreduced, **read_countries(table, settings, labels)}
     if exposures.rate is None:
         note_unconverted(table, settings, labels)
     if (unit := table.unit("exposure")) in MULTIPLES:

@@ -66,7 +66,7 @@ def with_collateral(exposures: Exposures, exposure: Floats, unsecured: dict[str,
     share = np.minimum(cover, 1)
     if raised := np.count_nonzero((share > 0) & (secured_lgd > unsecured["lgd"])):
         message = (
-            f"Collateral raises the LGD of {counted(raised, 'position')}, whose own is below that of the secured part. "
+            f"Collateral is left out for {counted(raised, 'position')}, whose own LGD it would raise. "
             'If the LGDs allow for collateral already, set book.columns.collateral = "".'
         )
         table.notes.append(warning("collateral-raises-lgd", message))
@@ -74,7 +74,7 @@ def with_collateral(exposures: Exposures, exposure: Floats, unsecured: dict[str,
     table.notes.append(info("collateral", message))
     after = {name: (1 - share) * values for name, values in unsecured.items()}
     kept = {"collateral_cover": cover, "collateral_type": kind, "unsecured_lgd": unsecured["lgd"]}
-    return after | {"lgd": after["lgd"] + share * secured_lgd} | kept
+    return after | {"lgd": after["lgd"] + share * np.minimum(secured_lgd, unsecured["lgd"])} | kept
 
 
 def collateral_type(name: str) -> int:
@@ -91,7 +91,7 @@ def revalued_lgd(book: Book, changes: Mapping[str, float]) -> Floats:
         kind = collateral_type(name)
         cover = book.collateral_cover * (book.collateral_type == kind)
         uncovered = np.minimum(cover, 1) - np.minimum(cover * (1 + change), 1)
-        lgd = lgd + uncovered * np.nan_to_num(book.unsecured_lgd - list(_TYPES.values())[kind].lgd)
+        lgd = lgd + uncovered * np.nan_to_num(book.unsecured_lgd - list(_TYPES.values())[kind].lgd).clip(0)
     return lgd
 
 

@@ -15,6 +15,8 @@ from tailcap.tables.headers import MULTIPLES, POWERS, Unit
 
 DEFAULT_CCF = 0.4
 """Basel's factor for commitments that cannot be cancelled at any time (CRE20)."""
+_LOWEST_LARGE_CCF = 0.1
+"""Its floor for large exposures (LEX30)."""
 
 _ROUNDING = 1e-4
 """A negative amount is a rounding error if it is below 1, and below this share of the median amount."""
@@ -47,22 +49,26 @@ class Exposures:
             return values * np.where(stated.is_null().to_numpy(), rate, rates_of(table, name, stated, self.rates))
         return values * rate
 
-    def at_default(self, settings: BookSettings, obligor: Ints) -> Floats:
+    def at_default(self, settings: BookSettings, obligor: Ints) -> tuple[Floats, Floats]:
+        """The book's `exposure` and `unreduced`."""
         table = self.table
         drawn = table.numbers("exposure", signed=True)
         if settings.negative == "error" and (drawn < 0).any():
             drawn = _without_rounding(table, drawn)
-        drawn = drawn if self.rate is None else drawn * self.rate
+        drawn, unreduced = drawn if self.rate is None else drawn * self.rate, np.broadcast_to(0.0, len(table))
         if (drawn < 0).any():
-            drawn = _settled(table, drawn, settings.negative, obligor)
+            gross, drawn = drawn, _settled(table, drawn, settings.negative, obligor)
+            unreduced = np.maximum(gross - drawn, 0)
         if "undrawn" in table:
-            return drawn + self._expected_drawings()
+            undrawn, ccf = self._undrawn()
+            return drawn + ccf * undrawn, unreduced + np.maximum(_LOWEST_LARGE_CCF - ccf, 0) * undrawn
         if "ccf" in table:
             message = 'The ccf is not used: the book has no undrawn amounts. Set book.columns.undrawn = "...".'
             table.notes.append(warning("unused-column", message))
-        return drawn
+        return drawn, unreduced
 
-    def _expected_drawings(self) -> Floats:
+    def _undrawn(self) -> tuple[Floats, Floats]:
+        """The amounts and their conversion factors."""
         table = self.table
         undrawn, ccf = np.nan_to_num(self.amounts("undrawn", signed=True)), table.numbers("ccf", required=False)
         if overdrawn := np.count_nonzero(undrawn < 0):
@@ -74,7 +80,7 @@ class Exposures:
                 "Set book.defaults.ccf to change that."
             )
             table.notes.append(info("default-ccf", message))
-        return np.nan_to_num(ccf, nan=DEFAULT_CCF) * np.maximum(undrawn, 0)
+        return np.maximum(undrawn, 0), np.nan_to_num(ccf, nan=DEFAULT_CCF)
 
     def _unit_factor(self, name: str) -> float:
         table = self.table

@@ -15,8 +15,9 @@ from tailcap.core.names import label_key
 from tailcap.core.notes import Note, info, warning
 from tailcap.inputs.labels import PLACEHOLDERS, same_within, without_placeholders
 from tailcap.inputs.tape.table import Tape
-from tailcap.numerics.arrays import Bools, Ints, share
+from tailcap.numerics.arrays import Bools, Floats, Ints, share
 from tailcap.risks.loans.reading.exposures import Exposures
+from tailcap.risks.loans.reading.regulatory import asset_classes
 
 _NONE = ("0", "no", "n", "false", "nein", "ohne", "kein", "unguaranteed", "not guaranteed", "no guarantor")
 _TORN = "differs between the guarantees of one guarantor."
@@ -26,7 +27,9 @@ def with_guarantees(book: Book, exposures: Exposures, main: Book | None = None) 
     """The book with the guarantees of its table. Deals may name the obligors and guarantors of the `main` book."""
     table = exposures.table
     if "guarantor" not in table:
-        if given := [name for name in ("guaranteed", "guarantor_pd", "guarantor_sector") if name in table]:
+        if given := [
+            name for name in ("guaranteed", "guarantor_pd", "guarantor_sector", "guarantor_class") if name in table
+        ]:
             message = f'{quoted(given)} is not used: the book has no guarantor. Set book.columns.guarantor = "...".'
             return replace(book, notes=(*book.notes, warning("unused-column", message)))
         return book
@@ -44,7 +47,13 @@ def with_guarantees(book: Book, exposures: Exposures, main: Book | None = None) 
         pd = table.numbers("guarantor_pd", required=False)
         same_within(table, "guarantor_pd", owner, np.where(inside, np.nan, pd), _TORN)
     sectors, sector = _sectors(book, table, owner, named & ~inside)
-    book = replace(book, guaranteed=covered, guarantor_pd=pd, guarantor_sector=sector, sectors=sectors)
+    if "guarantor_class" in table:
+        given = named & ~inside & table.texts("guarantor_class").is_not_null().to_numpy()
+        classes = np.where(given, asset_classes(table, "guarantor_class", given), np.nan)
+        classes = same_within(table, "guarantor_class", owner, classes, _TORN)
+        book = replace(book, guarantor_class=np.nan_to_num(classes).astype(np.int64))
+    book = replace(book, guaranteed=_share_of_loss(book, covered), guaranteed_exposure=covered)
+    book = replace(book, guarantor_pd=pd, guarantor_sector=sector, sectors=sectors)
     book = link(replace(book, labels={**book.labels, "guarantor": names}), obligor_names(book), names)
 
     outside = (book.guaranteed > 0) & ~inside
@@ -58,7 +67,7 @@ def with_guarantees(book: Book, exposures: Exposures, main: Book | None = None) 
     table.complain("guarantor", outside & np.isnan(book.guarantor_pd), f"is no obligor of the book. {remedy}")
     table.check()
     overruled = inside & (np.abs(book.guarantor_pd - pd) > 1e-12)
-    own = covered > book.guaranteed
+    own = (covered > 0) & (book.guaranteed == 0)
     notes = _notes(book, amount > size * (1 + 1e-9), overruled, own, outside & ~np.isin(owner, owner[sector >= 0]))
     if "guaranteed" in table and (whole := np.count_nonzero(named & np.isnan(amount))):
         message = f"No amount is given for {counted(whole, 'guarantee')}, so the whole exposure is covered."
@@ -67,6 +76,15 @@ def with_guarantees(book: Book, exposures: Exposures, main: Book | None = None) 
         message = "The guaranteed amounts look like shares of the exposure. They are read as amounts of money."
         table.notes.append(warning("implausible-values", message))
     return replace(book, notes=(*book.notes, *table.notes[known:], *notes))
+
+
+def _share_of_loss(book: Book, covered: Floats) -> Floats:
+    """A guarantee covers the unsecured part of a position first, which has the higher LGD."""
+    unsecured = 1 - np.minimum(book.collateral_cover, 1)
+    of_loss = np.minimum(share(unsecured * np.nan_to_num(book.unsecured_lgd), book.lgd), 1)
+    first = np.minimum(covered, unsecured)
+    mixed = share(first, unsecured) * of_loss + share(covered - first, 1 - unsecured) * (1 - of_loss)
+    return np.where((unsecured < 1) & (book.lgd > 0) & (covered < 1), mixed, covered)
 
 
 def _sectors(book: Book, table: Tape, owner: Ints, outside: Bools) -> tuple[tuple[str, ...], Ints]:
@@ -96,7 +114,7 @@ def _notes(book: Book, too_large: Bools, overruled: Bools, own: Bools, without_s
     inside = np.count_nonzero(book.guarantor_position >= 0)
     yield info(
         "guarantees",
-        f"Guarantees cover {(book.exposure * book.guaranteed).sum():,.2f} on {counted(guaranteed.sum(), 'position')}, "
+        f"Guarantees cover {book.exposure @ book.guaranteed_share:,.2f} on {counted(guaranteed.sum(), 'position')}, "
         f"which is lost only if the guarantor defaults too. "
         f"For {inside:,} of them the guarantor is an obligor of the book.",
     )

@@ -14,7 +14,7 @@ IMPAIRMENT = tuple(
     for column in (
         Column("origination_pd", "fraction", ("pd at origination,pd origination,initial pd,original pd,zugangs pd",)),
         Column("stage", "text", ("ifrs 9 stage,ifrs stage,impairment stage,ecl stage",)),
-        Column("provisions", "number", ("provision,ecl,loss allowance,allowance,risikovorsorge,wertberichtigung",)),
+        Column("provisions", "amount", ("provision,ecl,loss allowance,allowance,risikovorsorge,wertberichtigung",)),
     )
 )
 
