@@ -1,0 +1,129 @@
+"""Tables from a query. The PostgreSQL of these tests is the throwaway one that `.ci/run` starts on loopback."""
+
+import os
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import pandas as pd
+import polars as pl
+import pytest
+
+import tailcap
+from tailcap.tables.files import Files
+from tailcap.tables.options import TableSettings, without_password
+from tailcap.tables.table import read_table
+
+sqlalchemy = pytest.importorskip("sqlalchemy")
+
+LOANS = """select * from (values
+    ('007', 'Mill', 2500.50, 0.01, date '2025-12-31'), ('008', 'Yard', 1200, null, date '2025-12-31'),
+    ('007', 'Mill', 2600.50, 0.01, date '2025-09-30'), ('008', 'Yard', 1250, 0.02, date '2025-09-30')
+) as loans (id, obligor, exposure, pd, stichtag) where obligor like '%'"""
+
+
+@pytest.fixture
+def postgres():
+    lacking = pytest.fail if os.environ.get("TAILCAP_ALL_PROGRAMS") else pytest.skip
+    return os.environ.get("TAILCAP_TEST_POSTGRES") or lacking("needs PostgreSQL")
+
+
+@pytest.fixture
+def project(tmp_path):
+    (folder := tmp_path / "a #bank").mkdir()
+    with closing(sqlite3.connect(folder / "bank.db")) as database:
+        database.executescript("""
+            create table loans (id text, customer text, exposure real);
+            insert into loans values ('007', 'Mill', 2500.5), ('008', 'Yard', 1200);
+            create table pds (customer text, pd); insert into pds values ('Mill', 0.01), ('Yard', '2%');""")
+    (folder / "p.toml").write_text("""
+        book = { database = "sqlite:///bank.db", query = "select * from loans", lookup = [
+            { database = "sqlite:///bank.db", query = "select * from pds", on = "customer", take = "pd" }] }
+        run = { models = ["irb"] }""")
+    return folder / "p.toml"
+
+
+def test_a_result_holds_the_query_and_a_checksum_of_its_rows(command, project):
+    def checksums():
+        result = command("run", project, "--json").json
+        assert result["settings"]["book"]["query"] == "select * from loans"
+        assert result["book"]["expected_loss"] == pytest.approx(0.45 * (25.005 + 24))
+        return {each["path"]: each["sha256"] for each in result["inputs"]}
+
+    before = checksums()
+    with closing(sqlite3.connect(project.with_name("bank.db"))) as database:
+        database.executescript("update loans set id = '009' where id = '008'")
+    changed = [name for name, checksum in checksums().items() if checksum != before[name]]
+    assert changed == ["sqlite:///bank.db: select * from loans"]
+
+
+@pytest.mark.parametrize(
+    ("setting", "message"),
+    [
+        ("query=select * from loans where 0", "the query gives no rows"),
+        ("query=select * from lones", "refused the query: no such table: lones"),
+        ("query=delete from loans", "readonly"),
+        ("database=sqlite:///other.db", "cannot be opened"),
+        ("database=env:TAILCAP_NO_SUCH_DB", "variable is not set"),
+        ("database=bank.db", "is no URL"),
+        ("path=loans.csv", "Set either book.path, or both"),
+    ],
+)
+def test_faults(command, project, setting, message):
+    assert message in command("check", project, "--set", f"book.{setting}").err
+    assert sorted(each.name for each in project.parent.iterdir()) == ["bank.db", "p.toml"]
+
+
+@pytest.mark.parametrize(
+    "url",
+    ["postgresql://me:s3cret@db/bank", "postgresql://me:s3@cr/e?t@db:5432/bank", "mssql:///?odbc_connect=PWD%3Ds3cret"],
+)
+def test_no_part_of_a_password_is_shown(url):
+    assert not {"s3", "cr"} & {without_password(url)[i : i + 2] for i in range(len(url))}
+
+
+def test_postgresql(command, postgres, monkeypatch):
+    monkeypatch.setenv("BANK_DB", postgres)
+    password = sqlalchemy.make_url(postgres).password
+    for database in (postgres, "env:BANK_DB"):
+        settings = f'database = "{database}"\nquery = """{LOANS}"""\nsnapshot = "latest"\ndefaults.pd = 0.03'
+        Path("p.toml").write_text(f"[book]\n{settings}\n")
+        finished = command("run", "p.toml", "--model", "irb", "--out", "out", "--json")
+        assert finished.json["book"]["expected_loss"] == pytest.approx(0.45 * (25.005 + 36))
+        written = [each.read_text("utf-8") for each in Path("out").iterdir() if each.suffix != ".xlsx"]
+        written += [str(sheet.values) for sheet in pd.read_excel(next(Path("out").glob("*.xlsx")), None).values()]
+        assert password not in "".join([finished.out, finished.err, *written])
+
+
+def test_a_refused_login(postgres):
+    url = sqlalchemy.make_url(postgres).set(password="wr0ng").render_as_string(hide_password=False)
+    with pytest.raises(tailcap.InputError, match=r"refused the login.*password authentication failed") as caught:
+        read_table(TableSettings(database=url, query=LOANS))
+    assert "wr0ng" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("query", "message"),
+    [
+        (
+            "select n, n < 900 or pg_terminate_backend(pg_backend_pid()) from generate_series(1, 9000) n",
+            "lost the conn",
+        ),
+        (f"{LOANS} and false", "gives no rows"),
+        ("create table made (n int)", "read-only"),
+    ],
+)
+def test_faults_of_a_server(postgres, query, message):
+    with pytest.raises(tailcap.InputError, match=message):
+        read_table(TableSettings(database=postgres, query=query))
+
+
+def test_frames_stand_for_files_and_have_checksums():
+    columns = {"name": ["a", "b"], "pd": [0.01, 0.02]}
+    files = Files()
+    given = {"a": pl.DataFrame(columns), "b": [{"path": pd.DataFrame(columns)}], "c": pl.DataFrame(columns).head(1)}
+    paths = files.with_frames(given)
+    for table in (paths["a"], paths["b"][0], paths["c"]):
+        assert read_table(TableSettings(**table), files=files).numbers("pd")[0] == 0.01
+    first, second, third = files.checksums.values()
+    assert first == second != third
