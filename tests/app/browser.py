@@ -1,5 +1,6 @@
 """The app as a user meets it, in Chromium."""
 
+import re
 from pathlib import Path
 
 from playwright.sync_api import expect
@@ -35,11 +36,15 @@ class User:
         self.doing(lambda: self.page.keyboard.press(key))
 
     def upload(self, name, *paths):
+        """With the button of this name, or into the field of this key."""
         with self.page.expect_file_chooser() as chooser:
-            self.button(name).click()
+            self.button(name).or_(self.page.locator(f'[data-field="{name}"]:visible')).first.click()
         self.doing(lambda: chooser.value.set_files([Path(path) for path in paths]))
 
     def field(self, label):
+        """By its label, or by the dotted key of its setting."""
+        if re.fullmatch(r"\w+\.[\w.]+", label):
+            return self.page.locator(f'[name="{label}"]:visible').first
         return (
             self.page.locator("label:visible")
             .filter(has=self.page.get_by_text(label, exact=True))
@@ -49,6 +54,12 @@ class User:
     def fill(self, texts):
         for label, text in texts.items():
             self.field(label).fill(text)
+
+    def unfold(self, title):
+        self.page.get_by_text(title, exact=True).click()
+
+    def sees(self, words, where="main"):
+        expect(self.page.locator(where)).to_contain_text(words, timeout=30_000)
 
     def message(self, words):
         return self.page.locator(".message").filter(has_text=words).first

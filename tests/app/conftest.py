@@ -1,10 +1,15 @@
 import io
 import json
+from dataclasses import replace
 
 import pytest
+from dash import html
 
 from tailcap.app.actions import perform
+from tailcap.app.page import SCREENS
 from tailcap.app.server import Server
+from tailcap.app.session import Tab
+from tailcap.app.wording import in_words
 from tests.app.browser import User
 
 
@@ -25,22 +30,49 @@ def user(browser, server):
 
 
 class Steps:
-    """Sends what the page would, without a browser."""
+    """Sends what one tab would, without a browser."""
 
     def __init__(self, session):
-        self.session = session
+        self.session, self.tab = session, Tab()
 
     def __call__(self, action, value=None, fields=None, files=None):
-        """Returns the problems as text. `files` holds the content of each upload by its name."""
-        contents = {name: text if isinstance(text, bytes) else text.encode() for name, text in (files or {}).items()}
-        names = [self.session.workspace.upload(name, io.BytesIO(each), len(each)) for name, each in contents.items()]
-        perform(self.session, [{"action": action, "value": json.dumps(value), "fields": fields or {}, "files": names}])
+        """Returns the problems as the page words them. `files` holds the content of each upload by its name."""
+        step = {"action": action, "value": json.dumps(value), "fields": fields or {}, "files": self.upload(files or {})}
+        perform(self.session, self.tab, [step])
         if self.session.job:
             self.session.job.wait()
             self.session.collect()
-        return "\n".join(map(str, self.session.problems))
+        return "\n".join(in_words(str(each)) for each in self.session.problems)
+
+    def upload(self, files):
+        contents = {name: text if isinstance(text, bytes) else text.encode() for name, text in files.items()}
+        return [self.session.workspace.upload(name, io.BytesIO(each), len(each)) for name, each in contents.items()]
+
+    def set(self, fields):
+        return self("assume", "project", fields)
+
+    def nodes(self, screen, page=""):
+        tab, drawn = replace(self.tab, page=page), SCREENS[screen]
+        return list(html.Div([*drawn.controls(self.session, tab), *drawn.outcome(self.session, tab)])._traverse())
+
+    def text(self, screen, page=""):
+        texts = (getattr(each, "children", each) for each in self.nodes(screen, page))
+        return " ".join(each for each in texts if isinstance(each, str))
+
+    def fields(self, screen, page=""):
+        """The names of those on the screen."""
+        return [each.name for each in self.nodes(screen, page) if getattr(each, "name", None)]
+
+    def click(self, screen, label, fields=None, files=None):
+        """The first button whose label begins so."""
+        buttons = (each for each in self.nodes(screen) if isinstance(each, html.Button))
+        button = next(each for each in buttons if each.children.startswith(label))
+        return self(getattr(button, "data-action"), json.loads(getattr(button, "data-value")), fields, files)
 
 
 @pytest.fixture
 def do(server):
-    return Steps(server.session)
+    """Every screen can be drawn afterwards."""
+    yield (steps := Steps(server.session))
+    for screen in SCREENS if not server.session.draft.example else ():
+        steps.nodes(screen)

@@ -8,6 +8,12 @@ MARKUP = '<img src=x onerror="alert(1)"><b>Acme</b> & Sons'
 PDS = {"K1": 0.002, "K2": 0.01, "K3": 0.04}
 SCALE = "Klasse;Ausfallwahrscheinlichkeit\n" + "".join(f"{name};{pd}\n".replace(".", ",") for name, pd in PDS.items())
 SMALL = "id,obligor,sector,exposure,pd,lgd\n1,A,Trade,100,0.01,0.4\n2,B,Trade,250,0.02,0.5\n3,C,Farms,50,0.03,0.4\n"
+QUICK = {
+    "simulation.scenarios": 20_000,
+    "simulation.threads": 1,
+    "run.models": ["simulation"],
+    "dependence.sector_correlation": 0.5,
+}
 
 
 def clean_book():

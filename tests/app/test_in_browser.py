@@ -36,8 +36,8 @@ def test_from_a_messy_workbook_to_figures_that_the_command_line_repeats(user, se
     expect(page.get_by_role("heading", name="Nothing to settle")).to_be_visible()
 
     user.click("Assumptions")
-    user.fill({"Available capital": "5 million", "Precision, in %": "2", "Asset correlation, in %": "20"})
-    user.fill({"Sector correlation, in %": "50", "Confidence levels, in %": "99.5"})
+    user.fill({"capital.available": "5 million", "simulation.precision": "2", "dependence.asset_correlation": "20"})
+    user.fill({"dependence.sector_correlation": "50", "run.levels": "99.5"})
     user.finish("Run")  # without "Apply"
     expect(page.frame_locator("iframe").locator("body")).to_contain_text("99.5%", timeout=PATIENCE)
 
@@ -81,13 +81,13 @@ def test_cancel_a_bad_file_and_a_bad_value_lose_nothing(user, server, tmp_path):
     (tmp_path / "broken.xlsx").write_bytes(b"PK\x03\x04 and then nothing")
     user.upload("Choose a file", tmp_path / "book.csv")
     user.click("Assumptions")
-    user.fill({"Available capital": "123", "Hurdle rate, in %": "7,5"})
+    user.fill({"capital.available": "123", "capital.hurdle": "seven"})
     user.click("Data")
-    expect(page.locator("#said")).to_contain_text('"7,5" is not a number')
-    expect(user.field("Available capital")).to_have_value("123")
-    user.fill({"Hurdle rate, in %": "7.5"})
-    page.get_by_text("All settings").click()
-    text = user.field("The project file, for all that has no field above")
+    expect(page.locator("#said")).to_contain_text('"seven" is not a number')
+    expect(user.field("capital.available")).to_have_value("123")
+    user.fill({"capital.hurdle": "7.5"})
+    user.click("The project file")
+    text = user.field("All settings, as tailcap run reads them")
     text.fill(text.input_value() + "\n[simulation]\nscenarios = 2_000_000_000\n")
     user.click("Data")
 
@@ -105,8 +105,9 @@ def test_cancel_a_bad_file_and_a_bad_value_lose_nothing(user, server, tmp_path):
     assert server.session.job is None
 
     page.reload()
+    user.sees("There is no result yet.")
     user.click("Assumptions")
-    expect(user.field("Available capital")).to_have_value("123")
+    expect(user.field("capital.available")).to_have_value("123")
     assert server.session.draft.given["capital"] == {"available": 123, "hurdle": 0.075}
 
 

@@ -9,57 +9,12 @@ from pathlib import Path
 import pytest
 
 import tailcap
-from tailcap.app.fields import Field
-from tailcap.app.page import SCREENS
 from tailcap.app.screens import download, drill
 from tailcap.app.server import Server
-from tailcap.core.errors import InputError
-from tests.app.tapes import SMALL
+from tests.app.tapes import QUICK, SMALL
 
-QUICK = {"simulation.scenarios": 20_000, "run.models": ["simulation"], "dependence.sector_correlation": 0.5}
 FOREIGN = "Name,Tutar,Risk\nA,100,0.5\nB,200,0.8\n"
 MAPPED = {"book.columns.exposure": "Tutar", "book.columns.pd": "Risk"}
-
-
-@pytest.fixture(autouse=True)
-def every_screen_can_be_drawn_afterwards(request):
-    session = request.getfixturevalue("server").session if "do" in request.fixturenames else None
-    yield
-    for screen in SCREENS.values() if session else ():
-        screen.controls(session), screen.outcome(session)
-
-
-@pytest.mark.parametrize(
-    ("kind", "text", "value"),
-    [
-        ("amount", "420 Million", 420e6),
-        ("amount", "1,080,000,000", 1.08e9),
-        ("amount", "1,250.5", 1250.5),
-        ("amount", "4.2e8", 4.2e8),
-        ("percent", "0.07 %", 0.0007),
-        ("percents", "99, 99.97%", [0.99, 0.9997]),
-        ("rates", "USD = 0.92; GBP=1.175", {"USD": 0.92, "GBP": 1.175}),
-        ("rows", "7, 12-14", [7, 12, 13, 14]),
-        ("whole", " ", None),
-    ],
-)
-def test_a_field_reads_what_people_type_and_what_it_shows(kind, text, value):
-    field = Field("key", "Label", kind)
-    assert field.read(text) == value == field.read(field.shown(value))
-
-
-@pytest.mark.parametrize(
-    ("kind", "text"),
-    [
-        *(("amount", text) for text in ("1,000", "420.000", "1.000.000", "5%", "nan", "1e999", "12,34,567")),
-        ("percents", "99,9"),
-        ("rates", "USD = 0,92"),
-        ("rows", "9-2"),
-    ],
-)
-def test_a_field_refuses_what_could_mean_two_things(kind, text):
-    with pytest.raises(InputError, match=r"^Label: "):
-        Field("key", "Label", kind).read(text)
 
 
 def test_a_tape_takes_nothing_from_the_example_and_undo_brings_that_back(do):
@@ -82,8 +37,8 @@ def test_a_bad_file_changes_nothing(do, content):
 def test_how_a_tape_is_read_carries_over_to_like_headers_alone(do):
     do("open_files", files={"q3.csv": FOREIGN + "C,1,0.1\n"})
     do("set_columns", fields=MAPPED)
-    do("set_file", fields={"book.percent": "pd", "book.skip_rows": "4"})
-    do("assume", fields={"book.defaults.lgd": "50"})
+    do.set({"book.percent": "pd", "book.skip_rows": "4"})
+    do.set({"book.defaults.lgd": "50"})
     assert do.session.draft.reading.totals[2:] == pytest.approx((300, (0.5 + 1.6) / 2))
     do("open_files", files={"other.csv": SMALL})
     assert do.session.draft.reading.totals[2:] == pytest.approx((400, 3.5))
@@ -97,10 +52,10 @@ def test_a_header_that_changes_costs_no_choice_about_the_others(do):
     do.session.change({"book.columns.obligor": "Land", "book.percent": ["pd"]})
     do("open_earlier", files={"then.csv": tape.replace("Remark", "Remarks")})
     assert do.session.earlier.reading.totals == pytest.approx((2, 1, 300, 1.5))
-    assert "Warning" not in str(SCREENS["compare"].controls(do.session))
+    assert "Warning" not in do.text("compare")
     do("open_earlier", files={"then.csv": tape.replace("exposure", "EAD")})
     assert do.session.earlier.reading.totals.obligors == 1
-    assert 'Exposure is in "EAD" of the earlier tape' in str(SCREENS["compare"].controls(do.session))
+    assert 'Exposure is in "EAD" of the earlier tape' in do.text("compare")
     do.session.change({"book.columns.sector": "Remark"})
     do("open_files", files={"next.csv": tape.replace("Remark", "Remarks")})
     assert do.session.draft.get("book.columns") == {"obligor": "Land"}
@@ -108,24 +63,23 @@ def test_a_header_that_changes_costs_no_choice_about_the_others(do):
 
 def test_currencies_are_converted_only_at_rates_that_the_user_gives(do):
     do("open_files", files={"book.csv": "exposure,pd,lgd,currency\n100,0.01,1,EUR\n100,0.01,1,EUR\n100,0.01,1,USD\n"})
-    asked = ["book", [guess.key for guess in do.session.draft.guesses]]
-    assert "Rate of USD: give a value" in do("confirm", asked, {"currency": "EUR", "exchange_rates.USD": ""})
-    assert do("confirm", asked, {"currency": "EUR", "exchange_rates.USD": "0.5"}) == ""
+    assert "USD: give a value" in do.click("data", "Use", {"book.currency": "EUR", "book.exchange_rates.USD": ""})
+    assert do.click("data", "Use", {"book.currency": "EUR", "book.exchange_rates.USD": "0.5"}) == ""
     assert (do.session.draft.reading.totals.exposure, do.session.draft.guesses) == (250, [])
 
 
 def test_a_lookup_is_joined_mended_and_removed(do):
     do("open_files", files={"book.csv": "Customer,exposure,lgd\nAlpha,100,1\nBeta Ltd,200,1\n"})
     do("begin_lookup", files={"pds.csv": "Name,Score,Desk\nALPHA,0.02,x\nBeta,0.05,y\n"})
-    SCREENS["data"].controls(do.session)
+    do.nodes("data")
     do("join_lookup", fields={"own": "Customer", "other": "Name", "take.Score": "pd", "take.Desk": "(label)"})
     assert '"Beta Ltd" (nearest: "Beta")' in do("run")
     assert do.session.draft.near_misses == {0: {"Beta Ltd": "Beta"}}
-    do("add_alias", [0], {"own": "Beta Ltd", "other": "Beta"})
+    do.click("data", "Match these keys", {"own": "Beta Ltd", "other": "Beta"})
     reading = do.session.draft.reading
     assert (reading.totals.expected_loss, reading.columns["Desk"]) == (pytest.approx(12), ["x", "y"])
-    SCREENS["data"].controls(do.session)
-    do("remove_lookup", 0)
+    do.nodes("data")
+    do.click("data", "Remove the lookup")
     assert "lookup" not in do.session.draft.given["book"]
 
 
@@ -134,37 +88,38 @@ def test_a_lookup_finds_its_key_by_the_values_and_offers_the_keys_that_are_left(
     pds = "Rank,Year,Region,State,pd\n1,2024,Sahel,NIGER,0.5\n2,2025,Sahel,NIGER,0.1\n3,2025,Near East,Turkey,0.2\n"
     do("open_files", files={"book.csv": book})
     do("begin_lookup", files={"pds.csv": pds})
-    drawn = str(SCREENS["data"].controls(do.session))
+    drawn = str(do.nodes("data")[0])
     assert re.findall(r"children='(\w+)', selected=True", drawn)[:2] == ["Country", "State"]
-    do("join_lookup", fields={"own": "Country", "other": "State", "take.pd": "pd", "column": "Year", "values": "2025"})
+    do("join_lookup", fields={"own": "Country", "other": "State", "take.pd": "pd", "where": "Year = 2025"})
     assert do.session.draft.near_misses == {0: {"Turkiye": "Turkey"}}
-    do("add_alias", [0, "Turkiye", "Turkey"])
-    assert "fill in both" in do("choose_rows", fields={"column": "Country"})
-    do("choose_rows", fields={"column": "Country", "values": "Niger; Turkiye"})
+    do.click("data", '"Turkiye" is "Turkey"')
+    assert '"name = value"' in do.set({"book.where": "Country"})
+    do.set({"book.where": "Country = Niger or Turkiye"})
     assert do.session.draft.reading.totals[2:] == pytest.approx((500, 10 + 80))
-    assert "Only those, where Country is Niger or Turkiye." in str(SCREENS["data"].controls(do.session))
 
 
 def test_a_horizon_and_a_sold_tranche_reach_the_drill_down(do):
     session = do.session
     do("open_files", files={"book.csv": SMALL})
     session.change(QUICK)
-    do("assume", fields={"run.horizon": "2", "run.rollover": "False", "book.defaults.maturity": "1"})
-    tranche = {"attachment": "10", "detachment": "30", "sold": "yes", "column": "sector", "values": "Trade"}
+    do.set({"run.horizon": "2", "run.rollover": "False", "book.defaults.maturity": "1"})
+    tranche = {"attachment": "10%", "detachment": "30%", "sold": "True", "where": "sector = Trade"}
+    tranche = {f"tranches.{key}": text for key, text in tranche.items()}
+    limit = {"limits.by": "obligor", "limits.measure": "exposure", "limits.max": "300"}
     for _ in range(2):
-        assert do("add_tranche", fields=tranche) == do("add_limit", fields={"max": "300"}) == ""
+        assert do("add_entry", "tranches", tranche) == do("add_entry", "limits", limit) == ""
     assert session.draft.get("limits") == [{"by": "obligor", "measure": "exposure", "max": 300}]
     assert session.draft.get("tranches") == [
         {"attachment": 0.1, "detachment": 0.3, "sold": True, "where": {"sector": ["Trade"]}}
     ]
-    assert "where sector is Trade. Sold at the fair spread." in str(SCREENS["assumptions"].controls(session))
+    assert "sector = Trade" in do.text("assumptions", "tranches")
     assert do("run") == ""
     analysis = session.run.outcome.analysis
     assert analysis.models["simulation"].expected_loss == pytest.approx(0.4 + 2.5 + 0.6)  # all is repaid after a year
     assert session.view.frame["capital"].sum() == pytest.approx(analysis.sections["retained"].levels[-1].capital)
     (session.workspace.folder / "project.toml").write_text(download.file(session, "project.toml"))
     assert tailcap.run(session.workspace.folder / "project.toml").answer == analysis.answer
-    assert re.search("over (2|two) years: .* after the sale", str(SCREENS["drill"].outcome(session)))
+    assert re.search("over (2|two) years: .* after the sale", do.text("drill"))
 
 
 def test_an_uploaded_project_reads_the_latest_upload_of_each_name(do):
@@ -191,8 +146,9 @@ def test_a_stress_and_a_comparison_are_those_of_the_command_line(do, command):
     session, earlier = do.session, SMALL.replace("250", "200")
     do("open_files", files={"book.csv": SMALL})
     session.change(QUICK)
-    assert do("try_stress", fields={"name": "Hard", "pd_scale": "3", "column": "sector", "values": "Trade"}) == ""
-    assert do("keep_stress") == "" != do("keep_stress")
+    typed = {"stress.name": "Hard", "stress.pd_scale": "3", "stress.where": "sector = Trade"}
+    assert do("try_stress", fields=typed) == do("keep_stress", fields=typed) == ""
+    assert "Outdated" not in do.text("stress")
     do("open_earlier", files={"old.csv": earlier})
     assert do("compare") == ""
     for name, text in {
@@ -224,13 +180,13 @@ def test_the_project_of_a_run_stays_that_of_its_figures(do):
     do("open_files", files={"book.csv": SMALL})
     do.session.change(QUICK)
     assert do("run") == ""
-    do("assume", fields={"run.measure": "es"})
+    do.set({"run.measure": "es"})
     measures = [
         tomllib.loads(download.file(do.session, name))["run"].get("measure")
         for name in ("project.toml", "project-now.toml")
     ]
     assert measures == [None, "es"]
-    assert "Outdated" in str(SCREENS["result"].outcome(do.session))
+    assert "Outdated" in do.text("result")
 
 
 def test_a_typed_deal_is_not_read_in_the_notation_of_the_tape(do):

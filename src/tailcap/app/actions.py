@@ -5,10 +5,11 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from tailcap.app.jobs import problems_of
-from tailcap.app.session import Session
+from tailcap.app.session import Session, Tab
 
 
 class Sent(NamedTuple):
+    tab: Tab
     value: Any = None
     fields: Mapping[str, str] = {}
     files: tuple[str, ...] = ()
@@ -27,14 +28,15 @@ def action(function: Action) -> Action:
     return function
 
 
-def perform(session: Session, steps: list[dict[str, Any]]) -> None:
-    """One after the other. A step that fails leaves a message, and the page's forms as they were typed."""
+def perform(session: Session, tab: Tab, steps: list[dict[str, Any]]) -> int:
+    """One after the other, up to the first that fails and leaves a message. Returns how many were taken."""
     session.said, session.problems = "", ()
-    try:
-        for step in steps:
-            sent = Sent(json.loads(step.get("value") or "null"), step.get("fields", {}), tuple(step.get("files", ())))
+    for taken, step in enumerate(steps):
+        try:
+            sent = Sent(tab, json.loads(step.get("value") or "null"), step.get("fields", {}), (*step.get("files", ()),))
             session.said = _ACTIONS[step["action"]](session, sent) or session.said
-    except Exception as error:
-        session.said, session.problems = "", problems_of(error)
-    else:
+        except Exception as error:
+            session.said, session.problems = "", problems_of(error)
+            return taken
         session.steps += 1
+    return len(steps)

@@ -15,18 +15,22 @@ from tailcap.analysis.drill import Tree
 from tailcap.analysis.outcome import Analysis, BookTotals, Provenance
 from tailcap.analysis.run import analyse, check
 from tailcap.analysis.saved import RESULT_FILE
+from tailcap.analysis.sensitivity import sensitivity_of
 from tailcap.analysis.stress import check_stress, run_stress
 from tailcap.analysis.what_if import try_deals
 from tailcap.app.view import View
+from tailcap.core.book import Book
 from tailcap.core.errors import InputError, Problem
 from tailcap.core.notes import Note
 from tailcap.core.result import Progress
 from tailcap.inputs.project import Project, merged
+from tailcap.inputs.registry import RISK_TYPES
 from tailcap.inputs.stress import StressSettings
 from tailcap.report.chapter import Chapter
 from tailcap.report.document import Document
 from tailcap.report.folder import report_files
 from tailcap.report.sections import dates, decisions
+from tailcap.report.sections.sensitivity import chapters as sensitivity_chapters
 from tailcap.report.writing import Content
 from tailcap.tables.files import Files
 
@@ -52,6 +56,10 @@ class Reading(NamedTuple):
     """The header of each of the book's columns."""
     columns: Mapping[str, list[str]] = {}
     """Those of the book that hold text, each with its values if they are few."""
+    names: Mapping[str, pl.Series] = {}
+    """The same columns in full, to complete a name that is being typed."""
+    medians: Mapping[str, float] = {}
+    """Of the book's PDs, LGDs and maturities."""
 
 
 @dataclass(eq=False)
@@ -73,6 +81,11 @@ def schema() -> dict[str, Any]:
     return Project.model_json_schema()
 
 
+def risk_tables() -> list[str]:
+    """The keys of the tables that each add a risk type beside the loans."""
+    return ["market", *RISK_TYPES, "risks"]
+
+
 def validate(tables: Tables, source: str | None = None) -> None:
     """Refuse settings that no project may have. No file is read."""
     Project.parse(tables, source)
@@ -90,12 +103,20 @@ def read(inputs: Inputs) -> Reading:
         context = _open(inputs)
     except InputError as error:
         return Reading(error.problems)
-    columns = {name: _few(column) for name, column in context.book.labels.items()} if context.book else {}
-    found = Reading((), (), None, context.understood, columns)
+    found = _of_book(context.book, context.understood) if context.book else Reading(())
     try:
         return found._replace(notes=check(context), totals=BookTotals.of(context.book, context.factors))
     except InputError as error:
         return found._replace(problems=error.problems)
+
+
+def _of_book(book: Book, understood: Mapping[str, str]) -> Reading:
+    columns = {name: _few(column) for name, column in book.labels.items()}
+    sizes = {
+        name: book.column(name).fill_nan(None).median() for name in ("pd", "lgd", "maturity") if name in understood
+    }
+    medians = {name: size for name, size in sizes.items() if isinstance(size, float)}
+    return Reading((), (), None, understood, columns, book.labels, medians)
 
 
 def _few(column: pl.Series) -> list[str]:
@@ -128,6 +149,13 @@ def stress(inputs: Inputs, progress: Progress, title: str, scenario: Tables) -> 
     found = run_stress(scenarios, context)
     chapter = Chapter("stress", "Stress", list(decisions.stress_tables(found)), list(decisions.stress_answer(found)))
     return Document("stress", title, Provenance.of(context), [chapter], found.notes)
+
+
+def sensitivity(inputs: Inputs, progress: Progress) -> Document:
+    context = _open(inputs, progress)
+    found = sensitivity_of(context)
+    chapters = sensitivity_chapters(found)
+    return Document("sensitivity", "How far to trust it", Provenance.of(context), chapters, found.notes)
 
 
 def compare(inputs: Inputs, progress: Progress, earlier: Inputs) -> Document:

@@ -1,6 +1,6 @@
 """A project while it is being set up: what the user has decided, and what is guessed from the tape for the rest."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 from tailcap.app import bank
 from tailcap.app.bank import Inputs, Reading, Tables, merged
+from tailcap.app.keys import at, entries, with_values
 from tailcap.app.workspace import Workspace
-from tailcap.core.errors import InputError
+from tailcap.core.errors import InputError, Problem, Remedy, listed
 from tailcap.inputs.book_columns import BOOK_COLUMNS
 from tailcap.inputs.project_text import project_toml
 from tailcap.inputs.tape.settings import BookSettings
@@ -20,17 +21,25 @@ from tailcap.tables.survey import Survey, survey
 
 SHOWN_ROWS = 200
 
-_OF_ONE_FILE = {"sheet", "range", "header_row", "skip_rows", "keep_rows", "as_of", "encoding", "separator"}
+_OF_ONE_SHEET = ("range", "header_row", "skip_rows", "keep_rows")
+_OF_ONE_FILE = {*_OF_ONE_SHEET, "sheet", "as_of", "snapshot", "encoding", "separator", "database", "query"}
 """Keys of `[book]` that do not hold for the next export, even where that has the same headers."""
-_OF_ONE_LAYOUT = {*TableSettings.model_fields, *_OF_ONE_FILE, "maturity_unit"} - {"defaults", "where"}
+_OF_ONE_LAYOUT = {*TableSettings.model_fields, *_OF_ONE_FILE, "maturity_unit"} - {"defaults", "where", "unconfirmed"}
+_UNIT_KEYS = {"pd": "book.percent", "lgd": "book.percent", "maturity": "book.maturity_unit"}
+_OTHER_UNIT = 8
+"""A median that moves by this factor from one tape to the next is asked about. Months for years would be 12."""
 
 
 class Notation(NamedTuple):
     """How a tape was read."""
 
+    checksum: str
+    headers: tuple[str, ...]
     settings: Tables
     used: set[str]
     """The headers that had a meaning."""
+    guessing: bool
+    medians: Mapping[str, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +51,12 @@ class Draft:
     guessing: bool
     """Of a bare tape, as `tailcap init` does. A project file is taken at its word, as `tailcap run` takes it."""
     example: bool = False
-    layouts: Mapping[tuple[str, ...], Notation] = field(default_factory=dict)
-    """How the earlier tapes were read, by their headers. A wrong file in between so costs nothing."""
+    tapes: tuple[Notation, ...] = ()
+    """How the earlier ones were read, the latest first. A wrong file in between so costs nothing."""
+    sheets: Mapping[tuple[str | None, str | None], Tables] = field(default_factory=dict)
+    """The rows that were chosen on the other sheets, by the names of file and sheet."""
+    expected: Mapping[str, float] = field(default_factory=dict)
+    """Medians in the tape whose units were carried over, until the user has answered for those of this one."""
 
     @property
     def tape(self) -> str | None:
@@ -54,37 +67,91 @@ class Draft:
 
     def changed(self, values: Mapping[str, Any]) -> "Draft":
         """By dotted keys. None removes a setting."""
-        draft = replace(self, given=with_values(self.given, values))
+        expected = {name: median for name, median in self.expected.items() if _UNIT_KEYS[name] not in values}
+        draft = replace(self, given=with_values(self.given, values), expected=expected)
         if draft.get("book") == self.get("book"):  # which spares a large tape being read again
             vars(draft).update({name: value for name, value in vars(self).items() if name in ("_guesses", "sheet")})
+        elif draft.get("book.sheet") != self.get("book.sheet") and draft.tape == self.tape and self.sheet_name:
+            return draft._with_rows_of_its_sheet(self, values)
         return draft
 
+    @property
+    def sheet_name(self) -> str | None:
+        return self.sheet.layout.sheet if self.sheet and self.sheet.layout else None
+
+    @property
+    def sheet_names(self) -> Sequence[str]:
+        return getattr(self.sheet, "sheets", ())
+
+    def _with_rows_of_its_sheet(self, before: "Draft", values: Mapping[str, Any]) -> "Draft":
+        keys = [f"book.{key}" for key in _OF_ONE_SHEET]
+        sheets = {**self.sheets, (self.tape, before.sheet_name): {key: before.get(key) for key in keys}}
+        bare = replace(self, given=with_values(self.given, dict.fromkeys(keys)), sheets=sheets)
+        return replace(bare, given=with_values(bare.given, {**sheets.get((self.tape, bare.sheet_name), {}), **values}))
+
     def with_tape(self, name: str) -> "Draft":
-        """The same assumptions for another file. How to read it carries over from a file with much the same headers."""
-        book, layouts = self.get("book") or {}, dict(self.layouts)
-        if self.sheet and self.sheet.headers:
-            own = {key: book[key] for key in book if key in _OF_ONE_LAYOUT - _OF_ONE_FILE}
-            used = {*self.sheet.understood.values(), *book.get("columns", {}).values()} & {*self.sheet.headers} - {""}
-            layouts.pop(self.sheet.headers, None)  # the latest stands last
-            layouts[self.sheet.headers] = Notation(own, used)
+        """The same assumptions for another file.
+
+        A file that was open before is read as it was then. Otherwise, how to read it carries over from a file with
+        much the same headers.
+        """
+        book, tapes = self.get("book") or {}, self.tapes
+        if self.tape and self.sheet and self.sheet.headers:
+            own, headers = {key: book[key] for key in book if key in _OF_ONE_LAYOUT}, self.sheet.headers
+            used = {*self.sheet.understood.values(), *book.get("columns", {}).values()} & {*headers} - {""}
+            medians = {**self.reading.medians, **self.expected}
+            tapes = (Notation(self.workspace.checksum(self.tape), headers, own, used, self.guessing, medians), *tapes)
         assumed = {key: value for key, value in book.items() if key not in _OF_ONE_LAYOUT} | {"path": name}
 
-        def read_as(layout: Tables, guessing: bool) -> Draft:
-            return replace(
-                self, given={**self.given, "book": {**layout, **assumed}}, guessing=guessing, layouts=layouts
-            )
+        def read_as(layout: Tables, guessing: bool, expected: Mapping[str, float]) -> Draft:
+            given = {**self.given, "book": {**layout, **assumed}}
+            return replace(self, given=given, guessing=guessing, tapes=tapes, expected=expected)
 
-        for headers, (layout, used) in reversed(layouts.items()):
-            for sheet in dict.fromkeys((None, book.get("sheet"))):  # without one, several sheets have no headers yet
-                found = read_as({**layout, "sheet": sheet}, False).sheet
-                shared = {*headers} & {*(found.headers if found else ())}
-                if found is None or 2 * len(shared) <= max(len(headers), len(found.headers)):
+        if known := next((each for each in tapes if each.checksum == self.workspace.checksum(name)), None):
+            return read_as(known.settings, known.guessing, known.medians)
+        for earlier in tapes:
+            layout = {key: value for key, value in earlier.settings.items() if key not in _OF_ONE_FILE}
+            for sheet in dict.fromkeys((None, earlier.settings.get("sheet"))):  # several sheets have no headers yet
+                found = read_as({**layout, "sheet": sheet}, False, {}).sheet
+                shared = {*earlier.headers} & {*(found.headers if found else ())}
+                if found is None or 2 * len(shared) <= max(len(earlier.headers), len(found.headers)):
                     continue
-                if used <= shared:
-                    return read_as(layout, self.guessing)
-                columns = {name: text for name, text in layout.get("columns", {}).items() if text not in used - shared}
-                return read_as({"columns": columns}, True)  # the units may have changed with the headers
-        return read_as({}, True)
+                if not (gone := earlier.used - shared):
+                    return read_as(layout, earlier.guessing, earlier.medians)
+                columns = {name: text for name, text in layout.get("columns", {}).items() if text not in gone}
+                return read_as({"columns": columns}, True, earlier.medians)  # units may have changed with the headers
+        return read_as({}, True, {})
+
+    @property
+    def problems(self) -> tuple[Problem, ...]:
+        """What stops a run."""
+        return (*self.reading.problems, *self._other_units())
+
+    def _other_units(self) -> Iterator[Problem]:
+        """A tape with the same headers as the last may still be written in other units."""
+        now = self.reading.medians
+        ratios = {name: now[name] / then for name, then in self.expected.items() if then and now.get(name)}
+        moved = {name: ratio for name, ratio in ratios.items() if max(ratio, 1 / ratio) > _OTHER_UNIT}
+        if shares := [name for name in moved if name != "maturity"]:
+            sizes = (
+                f"{name.upper()} is {100 * now[name]:.3g}%, against {100 * self.expected[name]:.3g}%" for name in shares
+            )
+            percent = entries(at(self.settings, "book.percent"))
+            other = [name for name in (*percent, *shares) if (name in percent) != (name in shares)]
+            remedies = [
+                Remedy(
+                    "They are fractions" if shares[0] in percent else "They are in percent", {"book.percent": other}
+                ),
+                Remedy("That is right", {"book.percent": percent}),
+            ]
+            message = f"The median {listed(list(sizes))} in the tape before. Has the unit changed?"
+            yield Problem(message, self.tape, remedies=remedies)
+        if "maturity" in moved:
+            message = f"The median maturity is {now['maturity']:.3g} years, against {self.expected['maturity']:.3g}"
+            remedies = [
+                Remedy(f"It is in {unit}", {"book.maturity_unit": unit}) for unit in ("years", "months", "days")
+            ]
+            yield Problem(f"{message} in the tape before. Has the unit changed?", self.tape, remedies=remedies)
 
     @cached_property
     def _guesses(self) -> Guesses | None:
@@ -137,7 +204,7 @@ class Draft:
             return {}
 
     def ready(self) -> "Draft":
-        if problems := self.reading.problems:
+        if problems := self.problems:
             raise InputError(*problems, "The inputs cannot be used until this is settled.")
         return self
 
@@ -170,27 +237,3 @@ def _surveyed(book: BookSettings, workspace: Workspace, first: int) -> Survey:
     return survey(
         book.model_copy(update=own), BOOK_COLUMNS, key="book", files=workspace.files(), first=first, last=last
     )
-
-
-def at(tables: Any, key: str) -> Any:
-    for part in _parts(key):
-        tables = tables.get(part) if isinstance(tables, Mapping) else None
-    return tables
-
-
-def with_values(tables: Tables, values: Mapping[str, Any]) -> Tables:
-    for key, value in values.items():
-        tables = _with_value(tables, _parts(key), value)
-    return tables
-
-
-def _parts(key: str) -> list[str]:
-    return key.split(".", 2)  # the last may be a header, with a dot in it
-
-
-def _with_value(table: Any, parts: list[str], value: Any) -> dict[str, Any]:
-    """A table that loses its last key goes too: an empty `[capital]` is not the same as none."""
-    table = dict(table) if isinstance(table, Mapping) else {}
-    key, *rest = parts
-    table[key] = (_with_value(table.get(key), rest, value) or None) if rest else value
-    return {name: inner for name, inner in table.items() if inner is not None}

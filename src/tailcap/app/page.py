@@ -1,5 +1,6 @@
 """The Dash page: a frame around one screen, redrawn from the session after each step."""
 
+import json
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,30 +10,31 @@ from dash import Dash, Input, Output, State, dcc, html, no_update
 from tailcap.app import widgets as w
 from tailcap.app.actions import Sent, action, perform
 from tailcap.app.jobs import problems_of
-from tailcap.app.screens import assumptions, compare, data, deal, download, drill, result, stress
-from tailcap.app.session import Session
+from tailcap.app.screens import assumptions, compare, data, deal, download, drill, result, sensitivity, stress
+from tailcap.app.session import Session, Tab
 from tailcap.app.workspace import LARGEST_UPLOAD, too_large
 from tailcap.core.errors import InputError
 from tailcap.report.formats import printable
 
-Part = Callable[[Session], list[w.Node]]
+Part = Callable[[Session, Tab], list[w.Node]]
 
 
 class Screen(NamedTuple):
     """A job that ends redraws only the `outcome`, and so leaves alone what the user is typing."""
 
     title: str
-    controls: Part = lambda _: []
-    outcome: Part = lambda _: []
+    controls: Part = lambda *_: []
+    outcome: Part = lambda *_: []
 
 
 SCREENS = {
     "data": Screen("Data", data.controls),
     "assumptions": Screen("Assumptions", assumptions.controls),
     "result": Screen("Result", outcome=result.outcome),
-    "drill": Screen("Drill down", outcome=drill.outcome),
+    "drill": Screen("Drill down", outcome=lambda session, _: drill.outcome(session)),
     "deal": Screen("Deal", deal.controls, deal.outcome),
     "stress": Screen("Stress", stress.controls, stress.outcome),
+    "sensitivity": Screen("Sensitivity", sensitivity.controls, sensitivity.outcome),
     "compare": Screen("Compare", compare.controls, compare.outcome),
     "download": Screen("Download", outcome=download.outcome),
 }
@@ -46,16 +48,24 @@ _INDEX = """<!doctype html>
 
 
 @action
-def go(session: Session, sent: Sent) -> None:
-    session.screen = sent.value if sent.value in SCREENS else session.screen
+def go(_: Session, sent: Sent) -> None:
+    if sent.value in SCREENS:
+        sent.tab.screen, sent.tab.page = sent.value, ""
 
 
 @action
-def undo(session: Session, _: Sent) -> str:
-    if session.history:
-        session.draft, session.earlier_tape = session.history.pop()
-        session.first_row = 1
-    return "The last change is undone."
+def go_back(_: Session, sent: Sent) -> None:
+    """To a place in the browser's history."""
+    vars(sent.tab).update(vars(Tab(**sent.value)))
+
+
+@action
+def undo(session: Session, sent: Sent) -> str:
+    if not session.history:
+        return "There is nothing to undo."
+    session.state, what = session.history.pop()
+    sent.tab.first_row = 1
+    return f"Undone: {what}."
 
 
 @action
@@ -91,19 +101,19 @@ def dash_app(session: Session) -> Dash:
         Input("steps", "data"),
         State("drawn", "data"),
     )
-    def redraw(sent: dict[str, Any] | None, drawn: list[Any] | None) -> list[Any]:
+    def redraw(sent: dict[str, Any] | None, drawn: dict[str, Any] | None) -> list[Any]:
+        tab = Tab(**drawn["tab"]) if drawn else Tab()
         with session.lock:
-            if sent and sent["steps"]:
-                perform(session, sent["steps"])
+            taken = perform(session, tab, sent["steps"]) if sent else 0
             session.collect()
-            now = [[session.steps], [session.steps, session.results]]
-            screen = SCREENS[session.screen]
+            now = {"controls": [session.steps], "outcome": [session.steps, session.results]}
+            screen = SCREENS[tab.screen]
             parts = [
-                no_update if drawn and drawn[place] == now[place] else _drawn(part, session, now[place])
-                for place, part in enumerate((screen.controls, screen.outcome))
+                no_update if drawn and drawn[name] == version else _drawn(getattr(screen, name), session, tab, version)
+                for name, version in now.items()
             ]
-            idle = session.job is None
-            return [_bar(session), _said(session, sent), *parts, now, idle, idle]
+            said, idle = _said(session, tab, sent["number"] if sent else 0, taken), session.job is None
+            return [_bar(session, tab), said, *parts, now | {"tab": vars(tab)}, idle, idle]
 
     @app.callback(Output("progress", "children"), Input("poll", "n_intervals"), prevent_initial_call=True)
     def progress(tick: int) -> list[w.Node]:
@@ -122,7 +132,11 @@ def dash_app(session: Session) -> Dash:
 
 
 def _layout(session: Session) -> w.Node:
-    wiring = {"data-upload-to": session.address("upload"), "data-largest": str(LARGEST_UPLOAD)}
+    wiring = {
+        "data-upload-to": session.address("upload"),
+        "data-names": session.address("names"),
+        "data-largest": str(LARGEST_UPLOAD),
+    }
     return html.Div(
         [
             html.Header(id="bar"),
@@ -139,32 +153,33 @@ def _layout(session: Session) -> w.Node:
     )
 
 
-def _bar(session: Session) -> list[w.Node]:
+def _bar(session: Session, tab: Tab) -> list[w.Node]:
     tabs = [
-        w.button(screen.title, go, key, **{"aria-current": "page" if key == session.screen else "false"})
+        w.button(screen.title, go, key, **{"aria-current": "page" if key == tab.screen else "false"})
         for key, screen in SCREENS.items()
     ]
     name = printable("Synthetic example bank" if session.draft.example else session.draft.tape or "")
+    last = printable(f"Undo {session.history[-1][1]}") if session.history else None
     return [
         html.H1("Tailcap"),
         html.Nav(tabs, **{"aria-label": "Screens"}),
         html.Span(name, className="subject", title=name),
-        w.button("Undo", undo, disabled=not session.history),
+        w.button("Undo", undo, disabled=last is None, title=last),
         w.button("Run", result.run, style="primary", disabled=session.job is not None),
     ]
 
 
-def _said(session: Session, sent: dict[str, Any] | None) -> w.Node:
-    """Its mark tells `assets/app.js` which steps have been answered, and whether they were taken."""
+def _said(session: Session, tab: Tab, number: int, taken: int) -> w.Node:
+    """Its marks tell `assets/app.js` which request is answered, how many of its steps were taken, and where it led."""
     lines = [*map(w.problem, session.problems), w.text(session.said, "said") if session.said else None]
-    marks = {"data-answered": str(sent["number"] if sent else 0), "data-failed": str(bool(session.problems)).lower()}
+    marks = {"data-answered": str(number), "data-taken": str(taken), "data-tab": json.dumps(vars(tab))}
     return html.Div(lines, **marks)
 
 
-def _drawn(part: Part, session: Session, version: list[int]) -> w.Node:
-    """The id makes React build the part anew, and not keep what was typed in the fields of the last one."""
+def _drawn(part: Part, session: Session, tab: Tab, version: list[int]) -> w.Node:
+    """The id makes React build the part anew, and not keep what stood in the fields of the last one."""
     try:
-        children = part(session)
+        children = part(session, tab)
     except Exception as error:
         children = [w.problem(each) for each in problems_of(error)]
-    return html.Div(children, id="part-" + "-".join(map(str, version)), className=session.screen)
+    return html.Div(children, id="part-" + "-".join(map(str, version)), className=tab.screen)

@@ -14,7 +14,7 @@ from werkzeug.serving import WSGIRequestHandler, make_server
 
 from tailcap.app.guard import LOOPBACK, Guard
 from tailcap.app.page import dash_app
-from tailcap.app.screens import download
+from tailcap.app.screens import deal, download
 from tailcap.app.session import Session
 from tailcap.app.workspace import LARGEST_UPLOAD, Workspace, too_large
 from tailcap.core.errors import InputError
@@ -95,9 +95,17 @@ def _add_routes(server: flask.Flask, session: Session) -> None:
         try:
             if request.content_length > LARGEST_UPLOAD:
                 raise too_large(name)
-            return {"name": session.workspace.upload(name, request.stream, request.content_length)}
+            name = session.workspace.upload(name, request.stream, request.content_length)
         except InputError as error:
             return {"problem": str(error)}, 413
+        refusal = session.workspace.why_unreadable(name) if "field" in request.args else None
+        return {"problem": str(refusal)} if refusal else {"name": name}
+
+    @server.get("/names")
+    def names() -> Any:
+        """Those in a column of the book that hold what is being typed."""
+        with session.lock:
+            return deal.completions(session.draft, flask.request.args["column"], flask.request.args["typed"])
 
     @server.get("/download/<name>")
     def send(name: str) -> Any:

@@ -1,4 +1,4 @@
-"""All that the app remembers. There is one session, which every tab shows."""
+"""All that the app remembers. There is one project, which every tab shows."""
 
 import io
 import threading
@@ -10,18 +10,22 @@ from pathlib import Path
 from typing import Any
 
 from tailcap.app import bank
-from tailcap.app.bank import Inputs, Outcome, Tables
+from tailcap.app.bank import Outcome, Tables
 from tailcap.app.draft import Draft
 from tailcap.app.guard import new_token
 from tailcap.app.jobs import Job
+from tailcap.app.keys import tables_in, with_texts, with_values
 from tailcap.app.view import View
-from tailcap.app.workspace import Workspace, with_texts
-from tailcap.core.errors import InputError, Problem
+from tailcap.app.wording import in_words
+from tailcap.app.workspace import Workspace, is_project
+from tailcap.core.errors import InputError, Problem, listed
 from tailcap.core.result import Progress
 from tailcap.report.document import Document
 from tailcap.report.page import render_document
 from tailcap.report.writing import Content
 from tailcap.tables.files import Files
+
+Question = Callable[["State", Progress], Document]
 
 _UNDONE = 50  # steps that can be taken back
 
@@ -40,29 +44,66 @@ class Run:
 class Trial:
     """The answer to one question beside the run, such as a deal."""
 
-    draft: Draft
+    title: str
+    question: Question
+    state: "State"
+    """From which it was answered."""
     report: Document
-    subject: Any
-    """What was tried."""
 
     @cached_property
     def page(self) -> str:
         return render_document(self.report)
 
 
+@dataclass(frozen=True)
+class Earlier:
+    """The date to compare with: a project of its own, or else the present one with another tape."""
+
+    tape: str | None = None
+    project: Tables | None = None
+    files: Mapping[str, str] = field(default_factory=dict)
+    """With a tape: the earlier version of any of the project's other files, by the name of the present one."""
+    changes: Tables = field(default_factory=dict)
+    """By dotted keys."""
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """All that the user has decided. Undo goes back to the one before."""
+
+    draft: Draft
+    then: Earlier | None = None
+
+    @cached_property
+    def earlier(self) -> Draft | None:
+        """The project at the earlier date."""
+        if (then := self.then) is None:
+            return None
+        if then.project is not None:
+            return Draft(self.draft.workspace, then.project, guessing=False).changed(then.changes)
+        draft = self.draft.with_tape(str(then.tape))
+        given = with_texts(draft.given, lambda text: then.files.get(text, text))
+        return replace(draft, given=given).changed(then.changes)
+
+
+@dataclass
+class Tab:
+    """Where one tab of the browser stands. The tab itself keeps this, and so does its history."""
+
+    screen: str = "data"
+    page: str = ""
+    """Of a screen that has several."""
+    first_row: int = 1
+    lookup: Tables | None = None
+    """A table that is about to be joined."""
+
+
 @dataclass(eq=False)
 class Session:
     workspace: Workspace
-    draft: Draft
-    earlier_tape: Tables = field(default_factory=dict)
-    """The keys of `[book]` in which the earlier date differs from the project."""
-    lookup: Tables | None = None
-    """A table that is about to be joined."""
-    history: list[tuple[Draft, Tables]] = field(default_factory=list)
-    screen: str = "data"
-    first_row: int = 1
-    typed: dict[str, Mapping[str, str]] = field(default_factory=dict)
-    """What was last sent from the forms that hold no setting."""
+    state: State
+    history: list[tuple[State, str]] = field(default_factory=list)
+    """Each with the change that ended it."""
     run: Run | None = None
     view: View | None = None
     trials: dict[str, Trial] = field(default_factory=dict)
@@ -76,8 +117,7 @@ class Session:
 
     def __post_init__(self) -> None:
         self.lock, self.token = threading.RLock(), new_token()
-        self._scheduler = self.draft.get("simulation.scheduler")
-        self._earlier: tuple[Draft, Tables, Draft] | None = None
+        self._connections = _connections(self.draft.given)
 
     @classmethod
     def start(cls, workspace: Workspace, source: Path | None) -> "Session":
@@ -86,58 +126,76 @@ class Session:
             names = {name: workspace.add(f"demo-{name}", io.BytesIO(text.encode())) for name, text in files.items()}
             tables = with_texts(tomllib.loads(files["project.toml"]), lambda text: names.get(text, text))
             draft = Draft(workspace, tables, guessing=False, example=True)
-            return cls(workspace, draft, {"path": names["loans-previous.csv"]})
+            return cls(workspace, State(draft, Earlier(names["loans-previous.csv"])))
         if is_project(source.name):
             tables = workspace.adopt(Files().toml(str(source)), Files(source.parent))
             bank.validate(tables, str(source))
-            return cls(workspace, Draft(workspace, tables, guessing=False))
-        return cls(workspace, Draft(workspace, {"book": {"path": workspace.copy(source)}}, guessing=True))
+            return cls(workspace, State(Draft(workspace, tables, guessing=False)))
+        name = workspace.copy(source)
+        if (packed := workspace.project([name])) is not None:
+            session = cls(workspace, State(Draft(workspace, {}, guessing=False)))
+            session.adopt(State(Draft(workspace, packed, guessing=False)), "")
+            session.history.clear()
+            return session
+        return cls(workspace, State(Draft(workspace, {"book": {"path": name}}, guessing=True)))
 
-    def change(self, values: Mapping[str, Any]) -> None:
-        """By dotted keys."""
-        if any(self.draft.get(key) != value for key, value in values.items()):
-            self.adopt(self.draft.changed(values))
-
-    def adopt(self, draft: Draft) -> None:
-        """Settings that no project may have are refused. Those that only do not fit the data are shown as problems."""
-        if draft.get("simulation.scheduler") not in (None, self._scheduler):
-            raise InputError("The app connects to no scheduler but that of the project it was started with.")
-        bank.validate(draft.given)
-        self.history = [
-            *self.history[1 - _UNDONE :],
-            (replace(self.draft), self.earlier_tape),
-        ]  # without what it has read
-        self.draft = draft
+    @property
+    def draft(self) -> Draft:
+        return self.state.draft
 
     @property
     def earlier(self) -> Draft | None:
-        """The project at the earlier date."""
-        if not self.earlier_tape:
-            return None
-        if self._earlier is None or self._earlier[:2] != (self.draft, self.earlier_tape):
-            draft = self.draft.with_tape(self.earlier_tape["path"])
-            own = {f"book.{key}": value for key, value in self.earlier_tape.items()}
-            self._earlier = self.draft, self.earlier_tape, draft.changed(own)
-        return self._earlier[2]
+        return self.state.earlier
+
+    def change(self, values: Mapping[str, Any], what: str = "") -> None:
+        """By dotted keys."""
+        draft = self.draft.changed(values)
+        if (draft.given, draft.expected) != (self.draft.given, self.draft.expected):
+            self.adopt(
+                replace(self.state, draft=draft), what or f"the change of {in_words(listed(list(values), most=3))}"
+            )
+
+    def adopt(self, state: State, what: str) -> None:
+        """Settings that no project may have are refused. Those that only do not fit the data are shown as problems.
+
+        `what` names the change, for Undo.
+        """
+        then = state.then or Earlier()
+        asked = _connections([state.draft.given, with_values(then.project or {}, then.changes)])
+        for kind, *_ in asked - self._connections:
+            raise InputError(f"The app connects to no {kind} but that of the project it was started with.")
+        bank.validate(state.draft.given)
+        if state.then != self.state.then and state.earlier:
+            bank.validate(state.earlier.given)
+        self.history = [*self.history[1 - _UNDONE :], (_light(self.state), what)]
+        self.state = state
 
     def address(self, path: str) -> str:
         """Of one of the server's own routes."""
         return f"/{self.token}/{path}"
 
-    def is_current(self, draft: Draft) -> bool:
-        return draft.settings == self.draft.settings
+    def is_current(self, draft: Draft, apart_from: str = "") -> bool:
+        """Whether what was made from this draft still holds, if one of the tables has no bearing on it."""
+        return {**draft.settings, apart_from: None} == {**self.draft.settings, apart_from: None}
+
+    def is_outdated(self, key: str, apart_from: str = "") -> bool:
+        """Of a trial."""
+        state = self.trials[key].state
+        other_date = key == "compare" and state.then != self.state.then
+        return other_date or not self.is_current(state.draft, apart_from)
 
     def begin(self, title: str, work: Callable[[Progress], Callable[[], None]]) -> None:
         if self.job is not None:
             raise InputError(f"{self.job.title} is still under way. Wait for it, or cancel it.")
         self.job = Job(title, work)
 
-    def try_out(self, key: str, title: str, work: Callable[[Inputs, Progress], Document], subject: Any = None) -> None:
+    def try_out(self, key: str, title: str, question: Question) -> None:
         """Answer a question on the project as it stands."""
-        draft = self.draft.ready()
+        state = self.state
+        state.draft.ready()
 
         def answered(progress: Progress) -> Callable[[], None]:
-            return partial(self.trials.__setitem__, key, Trial(draft, work(draft.inputs, progress), subject))
+            return partial(self.trials.__setitem__, key, Trial(title, question, state, question(state, progress)))
 
         self.begin(title, answered)
         self.trials.pop(key, None)
@@ -156,5 +214,16 @@ class Session:
             self.said = f"{job.title} is done."
 
 
-def is_project(name: str) -> bool:
-    return name.lower().endswith((".toml", ".toml.txt"))
+def _light(state: State) -> State:
+    """Without what it has read."""
+    return State(replace(state.draft), state.then)
+
+
+def _connections(settings: Any) -> set[tuple[str, ...]]:
+    """Whatever these settings reach outside the workspace. A query counts too, since it may open other databases."""
+    return {
+        (kind, repr(table[kind]), repr(table.get("query")))
+        for table in tables_in(settings)
+        for kind in ("scheduler", "database")
+        if kind in table
+    }

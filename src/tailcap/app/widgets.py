@@ -1,13 +1,14 @@
 """The pieces that the screens are made of. Users' text reaches the page as text nodes, and never as markup."""
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, Literal
 
 from dash import dcc, html
 
 from tailcap.app.actions import Action
 from tailcap.app.fields import Field
+from tailcap.app.wording import in_words
 from tailcap.core.errors import Problem
 from tailcap.core.notes import Note
 from tailcap.report.document import Document
@@ -36,27 +37,38 @@ def _wired(does: Action, value: Any) -> dict[str, Any]:
     return {"data-action": does.__name__, "data-value": json.dumps(value, default=str)}
 
 
-def form(*children: Node, saves: Action | None = None, style: str = "") -> Node:
-    """What was typed in a form that `saves` takes effect before anything else is done, so it is never passed over."""
-    wiring = {"data-saves": saves.__name__} if saves else {}
-    return html.Form([*children], className=style, autoComplete="off", noValidate=True, **wiring)
+def form(*children: Node, style: str = "", habit: Literal["sends", "saves", "adds", "asks"] = "sends") -> Node:
+    """What is typed into a form stays in it until its first button has been taken.
+
+    A form that "saves" or "adds" is sent before anything else is done, so that it is never passed over. One that
+    "asks" a question keeps its typing afterwards too.
+    """
+    return html.Form([*children], className=style, autoComplete="off", noValidate=True, **{"data-habit": habit})
 
 
 def control(field: Field, text: str = "", sends: Action | None = None) -> Node:
     """A labelled field. A list that `sends` does so as soon as another entry is chosen."""
-    more = [html.Small(field.hint)] if field.hint else []
+    more = [html.Small(printable(in_words(field.hint)))] if field.hint else []
     if field.choices is None:
-        offered = {"list": f"values-{field.key.encode().hex()}"} if field.suggestions else {}
-        entry = dcc.Input(name=field.key, value=text, type="text", autoComplete="off", spellCheck=False, **offered)
+        offered = None if field.suggestions is None else f"values-{field.key.encode().hex()}"
+        default = "" if field.default is None else field.shown(field.default)
+        entry = dcc.Input(
+            name=field.key, value=text, placeholder=default, list=offered, autoComplete="off", spellCheck=False
+        )
         if offered:
-            more.append(html.Datalist([html.Option(value=each) for each in field.suggestions], id=offered["list"]))
+            more.append(html.Datalist([html.Option(value=each) for each in field.suggestions or ()], id=offered))
     else:
-        choices = {**field.choices, **({} if text in field.choices else {text: text})}
+        text = "" if text == str(field.default) else text
+        choices = {**field.choices, **({text: text} if text and text not in field.choices else {})}
         options = [
             html.Option(printable(label), value=value, selected=value == text) for value, label in choices.items()
         ]
         entry = html.Select(options, name=field.key, **({"data-sends": sends.__name__} if sends else {}))
-    return html.Div([html.Label([html.Span(printable(field.label)), entry]), *more], className="field")
+    if field.file:
+        wiring = {"data-upload": "one", "data-field": field.key, "aria-label": f"Upload: {field.name}"}
+        more.insert(0, html.Button("Upload", type="button", **wiring))
+    label = html.Label([html.Span(printable(field.label)), entry])
+    return html.Div([label, *more], className="field file" if field.file else "field")
 
 
 def controls(fields: Iterable[Field], texts: Mapping[str, str]) -> Node:
@@ -71,8 +83,8 @@ def card(title: str | None, *children: Node, style: str = "") -> Node:
     return html.Section([html.H2(printable(title)) if title else None, *children], className=f"card {style}")
 
 
-def folded(title: str, *children: Node, is_open: bool = False) -> Node:
-    return html.Details([html.Summary(printable(title)), *children], open=is_open, className="card")
+def folded(title: str, *children: Node, is_open: bool = False, style: str = "card") -> Node:
+    return html.Details([html.Summary(printable(title)), *children], open=is_open, className=style)
 
 
 def text(sentence: str, style: str = "") -> Node:
@@ -81,6 +93,7 @@ def text(sentence: str, style: str = "") -> Node:
 
 def message(kind: str, sentence: str, *children: Node) -> Node:
     """`kind` is written out, so that no meaning rests on its colour."""
+    sentence = in_words(sentence)
     cut = sentence if len(sentence) <= _LONGEST_MESSAGE else sentence[:_LONGEST_MESSAGE] + "…"
     return html.Div(
         [html.P([html.Strong(f"{kind}: "), printable(cut)]), *children], className=f"message {kind.lower()}"
@@ -88,14 +101,14 @@ def message(kind: str, sentence: str, *children: Node) -> Node:
 
 
 def problem(found: Problem, *children: Node) -> Node:
-    return message("Problem", str(found), *children)
+    return message("Problem", Problem.__str__(found), *children)
 
 
-def notes(found: Sequence[Note]) -> list[Node]:
+def notes(found: Sequence[Note], control: Callable[[Note], Node] = lambda _: None) -> list[Node]:
     """Warnings in full, and the others behind one line."""
-    others = [html.Li(printable(note)) for note in found if note.severity != "warning"]
+    others = [html.Li(printable(in_words(note))) for note in found if note.severity != "warning"]
     return [
-        *(message("Warning", note) for note in found if note.severity == "warning"),
+        *(message("Warning", note, control(note)) for note in found if note.severity == "warning"),
         html.Details([html.Summary(f"What was assumed ({len(others)})"), html.Ul(others)]) if others else None,
     ]
 
@@ -109,11 +122,11 @@ def table(content: Table, currency: str | None = None) -> Node:
     return html.Div([shown, text(content.caption, "quiet") if content.caption else None], className="table")
 
 
-def answer(report: Document, *more: Node) -> Node:
+def answer(report: Document) -> Node:
     """A short report: its sentences, warnings and tables."""
     tables = (table(each, report.currency) for chapter in report.chapters for each in chapter.tables)
     sentences = (text(each, "" if place else "lead") for place, each in enumerate(report.summary.verdict))
-    return card(report.title, *sentences, text(report.subtitle, "quiet"), *more, *notes(report.notes), *tables)
+    return card(report.title, *sentences, text(report.subtitle, "quiet"), *notes(report.notes), *tables)
 
 
 def frame(title: str, address: str) -> Node:

@@ -1,25 +1,33 @@
 """The private folder that holds all that the app may read: the uploads, and copies of the first project's files."""
 
 import filecmp
+import hashlib
 import itertools
+import json
 import os
 import re
 import shutil
 import tempfile
 import threading
-from collections.abc import Callable, Mapping
+import zipfile
+import zlib
+from collections.abc import Sequence
 from pathlib import Path, PureWindowsPath
 from typing import IO, Any
 
+from tailcap.app.keys import with_texts
 from tailcap.core.calibrated import BESIDE
-from tailcap.core.errors import InputError, Problem
+from tailcap.core.errors import InputError, Problem, listed
 from tailcap.report.formats import shortened
 from tailcap.tables.files import Files
+from tailcap.tables.survey import survey
 
 LARGEST_UPLOAD = 500_000_000
 """Bytes of one file. Ten million positions take about as much."""
 ALL_UPLOADS = 5_000_000_000
+NOT_UPLOADED = "is not among the app's files. Upload it, and name it without a folder."
 
+_MOST_MEMBERS = 1000  # of an archive
 _LONGEST_NAME = 160  # bytes, which leaves room for the folder in a path on Windows
 _A_FILE = re.compile(r"\.(csv|tsv|txt|gz|xls[xmb]?|ods|parquet|toml|json|npz)$", re.IGNORECASE)
 _NOT_IN_A_NAME = re.compile(r'[\x00-\x1f\x7f<>:"/\\|?*\ud800-\udfff]|^[~.\s-]+|[.\s]+$')
@@ -33,6 +41,7 @@ class Workspace:
         self.folder = self.root / "inputs"
         self.folder.mkdir()
         self._latest: dict[str, str] = {}
+        self._checksums: dict[str, str] = {}
         self._uploaded, self._lock = 0, threading.Lock()
 
     def close(self) -> None:
@@ -40,6 +49,22 @@ class Workspace:
 
     def files(self) -> Files:
         return _Confined(self.folder)
+
+    def checksum(self, name: str) -> str:
+        """SHA-256, as a result records it. A name that is no file stands for itself."""
+        if name not in self._checksums and name in self.names():
+            with (self.folder / name).open("rb") as file:
+                self._checksums[name] = hashlib.file_digest(file, "sha256").hexdigest()
+        return self._checksums.get(name, name)
+
+    def names(self) -> list[str]:
+        return sorted(each.name for each in self.folder.iterdir())
+
+    def named_in(self, settings: Any) -> list[str]:
+        """The files that these settings name."""
+        texts: list[str] = []
+        with_texts(settings, texts.append)
+        return [name for name in self.names() if name in texts]
 
     def upload(self, name: str, content: IO[bytes], size: int) -> str:
         """Returns the name under which the file is kept."""
@@ -70,6 +95,13 @@ class Workspace:
         finally:
             draft.unlink(missing_ok=True)
 
+    def why_unreadable(self, name: str) -> Problem | None:
+        """Of a file that a setting is to name. That is a table, or else what a calibration wrote."""
+        if name.lower().endswith((".toml", ".json", ".npz")):
+            return None
+        found = survey(name, files=self.files(), last=5)
+        return None if found.grid else next((each for each in found.problems if not each.remedies), None)
+
     def copy(self, location: Path) -> str:
         try:
             with location.open("rb") as file:
@@ -92,23 +124,56 @@ class Workspace:
 
         return with_texts(settings, copied)
 
-    def project(self, name: str) -> dict[str, Any]:
-        """The settings of an uploaded project file. Each file that it names is the latest upload of that name."""
+    def project(self, names: Sequence[str]) -> dict[str, Any] | None:
+        """The settings of the project file, the archive or the saved result among these uploads, if there is one."""
+        names = [each for name in names for each in (self._unpacked(name) if name.lower().endswith(".zip") else [name])]
+        found = [name for name in names if is_project(name)]
+        found = [name for name in found if name.startswith("project")] or found  # beside those of calibrations
+        if len(found) > 1:
+            raise InputError(f"Open one project at a time, and not {listed(found)}.")
+        if found:
+            return with_texts(self.files().toml(found[0]), self._uploaded_as)
+        return next((self._of_result(name) for name in names if name.lower().endswith(".json")), None)
 
-        def uploaded(text: str) -> str:
-            bare = PureWindowsPath(text).name
-            return self._latest.get(bare, bare) if _A_FILE.search(text) else text
+    def _uploaded_as(self, text: str) -> str:
+        """A file that a project names is the latest upload of that name."""
+        bare = PureWindowsPath(text).name
+        return self._latest.get(bare, bare) if _A_FILE.search(text) else text
 
-        return with_texts(self.files().toml(name), uploaded)
+    def _unpacked(self, name: str) -> list[str]:
+        """Its files count as uploads, without their folders."""
+        try:
+            with zipfile.ZipFile(self.folder / name) as archive:
+                members = [each for each in archive.infolist() if not each.is_dir() and "__MACOSX" not in each.filename]
+                bare = {PureWindowsPath(each.filename).name: each for each in members}
+                if len(bare) < len(members) or len(members) > _MOST_MEMBERS:
+                    message = f"may hold up to {_MOST_MEMBERS:,} files, each with a name of its own."
+                    raise InputError(Problem(message, name))
+                if not any(is_project(each) or each.endswith(".json") for each in bare):
+                    raise InputError(Problem("holds no project file. Unpack it, and open the tape itself.", name))
+                if any(each.file_size > LARGEST_UPLOAD for each in members):
+                    raise too_large(name)
+                return [self.upload(own, archive.open(each), each.file_size) for own, each in bare.items()]
+        except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError) as error:
+            raise InputError(Problem(f"is a damaged or encrypted archive: {error}.", name)) from None
+
+    def _of_result(self, name: str) -> dict[str, Any]:
+        """A result holds its settings, and finds its files by their checksums."""
+        try:
+            saved = json.loads(self.files().read(name))
+            settings = saved.get("given_settings") or saved["settings"]
+            checksums = {each["path"]: each["sha256"] for each in saved["inputs"]}
+        except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
+            raise InputError(Problem("is not the result of a run, or it is damaged.", name)) from None
+        here = {self.checksum(each): each for each in self.names()}
+        if lacking := [PureWindowsPath(path).name for path, checksum in checksums.items() if checksum not in here]:
+            message = f"was made from {listed(lacking)}. Choose the result together with the very same files."
+            raise InputError(Problem(message, name))
+        return dict(with_texts(settings, lambda text: here[checksums[text]] if text in checksums else text))
 
 
-def with_texts(settings: Any, changed: Callable[[str], object]) -> Any:
-    """The settings, with a function applied to each text in them."""
-    if isinstance(settings, Mapping):
-        return {key: with_texts(value, changed) for key, value in settings.items()}
-    if isinstance(settings, list):
-        return [with_texts(value, changed) for value in settings]
-    return changed(settings) if isinstance(settings, str) else settings
+def is_project(name: str) -> bool:
+    return name.lower().endswith((".toml", ".toml.txt"))
 
 
 def too_large(name: str) -> InputError:
@@ -133,4 +198,4 @@ class _Confined(Files):
         return super().read(path)
 
     def _unknown(self, path: str) -> InputError:
-        return InputError(Problem("is not among the app's files. Upload it, and name it without a folder.", path))
+        return InputError(Problem(NOT_UPLOADED, path))

@@ -40,13 +40,16 @@ class Label:
         unit: A "percent" is a fraction in the project file, and is typed in percent. An "amount" is in the currency of
             the results. A "file" is uploaded. Default: "file" for a table or a `path`, "percent" for a number that
             cannot exceed 1, and else a plain "number".
+        choices: The names of a setting's keywords, in their order. For a switch, those of true and false.
     """
 
     text: str
     unit: Unit | None = None
+    choices: tuple[str, ...] = ()
 
     def __get_pydantic_json_schema__(self, core_schema: Any, handler: GetJsonSchemaHandler) -> dict[str, Any]:
-        return {**handler(core_schema), "label": self.text, **({"unit": self.unit} if self.unit else {})}
+        declared = {"label": self.text, "unit": self.unit, "choices": list(self.choices)}
+        return {**handler(core_schema), **{key: value for key, value in declared.items() if value}}
 
 
 def _not_a_switch(value: Any) -> Any:
@@ -121,12 +124,12 @@ class Settings(BaseModel):
 def settings_of(arguments: Any, name: str | None = None, **kinds: Any) -> type[Settings]:
     """The fields of a public dataclass as settings, so that each is declared once.
 
-    The last entry of a field's `Annotated` is its description. `kinds` gives some fields another type, or with None
-    leaves them out.
+    The last entry of a field's `Annotated` is its description, and a `Label` may stand before it. `kinds` gives some
+    fields another type, or with None leaves them out.
     """
     declared: dict[str, Any] = {
         each.name: (
-            kind,
+            Annotated[(kind, *labels)] if (labels := _labels(each.type)) else kind,
             Field(... if each.default is dataclasses.MISSING else each.default, description=get_args(each.type)[-1]),
         )
         for each in dataclasses.fields(arguments)
@@ -134,6 +137,10 @@ def settings_of(arguments: Any, name: str | None = None, **kinds: Any) -> type[S
     }
     summary = arguments.__doc__.partition("\n")[0]
     return create_model(name or arguments.__name__, __base__=Settings, __doc__=summary, **declared)
+
+
+def _labels(annotation: Any) -> list[Label]:
+    return [each for each in get_args(annotation) if isinstance(each, Label)]
 
 
 def _docstrings(table: type[Settings]) -> Iterator[tuple[str, str]]:

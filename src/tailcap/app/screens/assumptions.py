@@ -1,130 +1,90 @@
-"""The assumptions that most banks set, as fields, and all others as the text of the project file."""
+"""The assumptions that most banks set, a page for every other table of the project, and the project file's text."""
 
 import tomllib
 from dataclasses import replace
 
 from dash import dcc, html
 
+from tailcap.app import bank, forms
 from tailcap.app import widgets as w
 from tailcap.app.actions import Sent, action
 from tailcap.app.draft import Draft
-from tailcap.app.fields import Field, read_fields
+from tailcap.app.screens import doubts, settings
 from tailcap.app.screens.data import add_files
-from tailcap.app.screens.doubts import use_scale
-from tailcap.app.screens.entries import limits_card, tranches_card
-from tailcap.app.session import Session
+from tailcap.app.session import Session, Tab
 from tailcap.core.errors import InputError
 from tailcap.inputs.project_text import project_toml
 
-_GROUPS = {
-    "The capital that is needed": (
-        Field("run.levels", "Confidence levels, in %", "percents", "Default: 99, 99.9. The highest counts."),
-        Field("run.measure", "Measure", choices={"": "Value at risk", "es": "Expected shortfall"}),
-        Field("run.horizon", "Horizon, in years", "whole", "Default: 1"),
-        Field("run.rollover", "Loans that mature", choices={"": "Are renewed", "False": "Run off"}),
-        Field("run.group_by", "Report by", "names", "Columns, such as sector, region"),
-        Field("simulation.precision", "Precision, in %", "percent", "Default: 0.25. Half takes four times as long."),
-    ),
-    "The capital that the bank has": (
-        Field("capital.available", "Available capital", "amount"),
-        Field("capital.tier1", "Tier 1 capital", "amount", "For large exposures"),
-        Field("capital.hurdle", "Hurdle rate, in %", "percent", "Default: 10"),
-    ),
-    "How defaults come together": (
-        Field(
-            "dependence.asset_correlation",
-            "Asset correlation, in %",
-            "percent",
-            "Or basel, or basel-consistent",
-            words=True,
-        ),
-        Field(
-            "dependence.sector_correlation",
-            "Sector correlation, in %",
-            "percent",
-            "Default: built in. Or upload a matrix.",
-            words=True,
-        ),
-        Field(
-            "dependence.lgd_correlation", "Downturn LGD, in %", "percent", "How far LGDs follow the economy. Default: 0"
-        ),
-        Field("dependence.degrees_of_freedom", "Degrees of freedom", "number", "For a t copula. Empty is Gaussian."),
-        Field("dependence.country_weight", "Weight of the countries, in %", "percent", "Beside the sectors"),
-        Field("dependence.country_correlation", "Country correlation, in %", "percent", words=True),
-    ),
-    "What the tape leaves out": (
-        Field("book.defaults.pd", "PD, in %", "percent", "Where a position has none", words=True),
-        Field("book.defaults.lgd", "LGD, in %", "percent", "Where a position has none"),
-        Field("book.defaults.maturity", "Maturity, in years", "number", "Where a position has none"),
-        Field("book.rating_scale", "Rating scale", hint="agency, or upload your own"),
-        Field("book.as_of", "Reporting date", hint="As YYYY-MM-DD"),
-        Field("book.currency", "Currency of the results", hint="Such as EUR"),
-        Field("book.exchange_rates", "Exchange rates", "rates", "Such as USD = 0.92; GBP = 1.17", words=True),
-    ),
+_OF_THE_BANK = {
+    "The capital that is needed": "run.levels run.measure run.horizon run.rollover run.group_by simulation.precision",
+    "The capital that the bank has": "capital.available capital.tier1 capital.hurdle capital.entities",
 }
-_FIELDS = [field for group in _GROUPS.values() for field in group]
-_DEFAULT_CHOICES = {"run.measure": "var", "run.rollover": "True"}
+_OF_THE_LOANS = {
+    "How defaults come together": "dependence.asset_correlation dependence.sector_correlation "
+    "dependence.lgd_correlation",
+    "What the tape leaves out": "book.defaults.pd book.defaults.lgd book.defaults.maturity book.rating_scale "
+    "book.as_of book.currency book.exchange_rates",
+}
+_PAGES = {
+    "Loans": ("book", "dependence", "migration", "tranches"),
+    "The years ahead": ("plan", "economy"),
+    "How sure it is": ("uncertainty",),
+}
+"""The tables under each heading. Other risk types come after the loans, and the remaining tables last."""
+_ELSEWHERE = ("limits", "stress", "sensitivity", "capital")
+_TEXT = "text"
 
 
-def controls(session: Session) -> list[w.Node]:
-    draft = session.draft
-    groups = dict(_GROUPS) if draft.tape else dict(list(_GROUPS.items())[:2])
-    uploads = {
-        "How defaults come together": w.upload("Upload a matrix", use_matrix),
-        "What the tape leaves out": w.upload("Upload a rating scale", use_scale),
-    }
-    texts = _texts(draft)
-    groups = {
-        title: tuple(each._replace(hint=draft.unit) if each.key == "capital.available" else each for each in fields)
-        for title, fields in groups.items()
-    }
-    cards = [
-        w.card(title, w.controls(fields, texts), w.row(uploads[title]) if title in uploads else None)
-        for title, fields in groups.items()
-    ]
+def controls(session: Session, tab: Tab) -> list[w.Node]:
+    draft, tables = session.draft, {each.key: each for each in forms.project().inner}
+    if tab.page in tables:
+        page = [w.card(tables[tab.page].title, *settings.table(draft, tables[tab.page]))]
+    else:
+        page = _text(draft) if tab.page == _TEXT else _usual(draft)
+    problems = doubts.problems(draft.problems, draft, "project")
+    return [html.Div([_pages(draft, tab), html.Div([*problems, *page])], className="pages")]
+
+
+def _pages(draft: Draft, tab: Tab) -> w.Node:
+    titles = {each.key: each.title for each in forms.project().inner if each.key not in _ELSEWHERE}
+
+    def link(key: str, title: str) -> w.Node:
+        style = "link" + (" in-use" if draft.get(key or "-") is not None else "")
+        return w.button(title, turn_to, key, style, **{"aria-current": "page" if key == tab.page else "false"})
+
+    placed = {key for keys in _PAGES.values() for key in keys}
+    risks = [key for key in (*bank.risk_tables(), "aggregation") if key not in placed]
+    (first, loans), *others = _PAGES.items()
+    methods = [key for key in titles if key not in (*placed, *risks)]
+    links = [link("", "The usual ones")]
+    for heading, keys in ((first, loans), ("Other risks", risks), *others, ("Methods", methods)):
+        known = [link(key, titles[key]) for key in keys if key in titles]
+        links += [html.H2(heading), *known] if known else []
+    return html.Nav([*links, html.H2("As text"), link(_TEXT, "The project file")], **{"aria-label": "Assumptions"})
+
+
+def _usual(draft: Draft) -> list[w.Node]:
+    groups = _OF_THE_BANK | (_OF_THE_LOANS if draft.get("book") else {})
+    cards = [w.card(title, settings.controls(draft, forms.fields(*keys.split()))) for title, keys in groups.items()]
     hint = w.text("An empty field takes its default, and the result says what that was.", "quiet")
-    editor = dcc.Textarea(name="text", value=project_toml(draft.given), spellCheck=False, rows=24)
+    buttons = w.row(w.submit("Apply", settings.assume, "project"), hint)
+    limits = forms.form("limits")
     return [
-        *map(w.problem, draft.reading.problems),
-        w.form(html.Div(cards, className="cards"), w.row(w.submit("Apply", assume), hint), saves=assume),
-        limits_card(draft),
-        tranches_card(draft) if draft.tape else None,
-        w.folded(
-            "All settings",
-            w.form(
-                html.Label(
-                    [html.Span("The project file, for all that has no field above"), editor], className="editor"
-                ),
-                w.row(
-                    w.submit("Apply the text", rewrite), w.upload("Add a file that it names", add_files, several=True)
-                ),
-                saves=rewrite,
-            ),
-        ),
+        w.form(html.Div(cards, className="cards"), buttons, habit="saves"),
+        w.card(limits.title, *settings.table(draft, limits)),
     ]
 
 
-def _texts(draft: Draft) -> dict[str, str]:
-    texts = {field.key: field.shown(draft.get(field.key)) for field in _FIELDS}
-    return texts | {key: "" for key, default in _DEFAULT_CHOICES.items() if texts[key] == default}
+def _text(draft: Draft) -> list[w.Node]:
+    editor = dcc.Textarea(name="text", value=project_toml(draft.given), spellCheck=False, rows=24)
+    label = html.Label([html.Span("All settings, as tailcap run reads them"), editor], className="editor")
+    buttons = w.row(w.submit("Apply", rewrite), w.upload("Add a file that it names", add_files, several=True))
+    return [w.card("The project file", w.form(label, buttons, habit="saves"))]
 
 
 @action
-def assume(session: Session, sent: Sent) -> str:
-    shown = _texts(session.draft)
-    values = read_fields((each for each in _FIELDS if sent.fields.get(each.key) != shown[each.key]), sent.fields)
-    if "dependence.degrees_of_freedom" in values:
-        values["dependence.copula"] = None if values["dependence.degrees_of_freedom"] is None else "t"
-    if values.get("run.rollover"):
-        values["run.rollover"] = False
-    session.change(values)
-    return "The assumptions are set."
-
-
-@action
-def use_matrix(session: Session, sent: Sent) -> str:
-    session.change({"dependence.sector_correlation": sent.files[0]})
-    return f"{sent.files[0]} gives the sector correlations."
+def turn_to(_: Session, sent: Sent) -> None:
+    sent.tab.screen, sent.tab.page = "assumptions", sent.value
 
 
 @action
@@ -133,5 +93,5 @@ def rewrite(session: Session, sent: Sent) -> str:
         given = tomllib.loads(sent.fields["text"])
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"The text is not valid TOML: {error}.") from None
-    session.adopt(replace(session.draft, given=given))
-    return "The settings are set."
+    session.adopt(replace(session.state, draft=replace(session.draft, given=given)), "the change of the project file")
+    return "The settings are changed."

@@ -4,61 +4,52 @@ from dataclasses import replace
 
 from dash import html
 
+from tailcap.app import forms
 from tailcap.app import widgets as w
 from tailcap.app.actions import Sent, action
 from tailcap.app.draft import SHOWN_ROWS, Draft
-from tailcap.app.fields import Field, read_fields, same
-from tailcap.app.screens import doubts
+from tailcap.app.fields import Field
+from tailcap.app.screens import doubts, settings
 from tailcap.app.screens.lookup import lookup_card
 from tailcap.app.screens.sheet import sheet
-from tailcap.app.selection import described, selection, selection_fields
-from tailcap.app.session import Session, is_project
-from tailcap.app.workspace import LARGEST_UPLOAD
+from tailcap.app.session import Session, State, Tab
+from tailcap.app.workspace import LARGEST_UPLOAD, NOT_UPLOADED
+from tailcap.core.doubts import doubts_in
 from tailcap.core.errors import InputError, counted
-from tailcap.inputs.book_columns import BOOK_COLUMNS, OPT_INS
 from tailcap.tables.survey import Survey
 
-_COLUMNS = [*(each.name for each in BOOK_COLUMNS), *(each.column.name for each in OPT_INS), "currency", "country"]
-_FILE = (
-    Field("book.sheet", "Sheet"),
-    Field("book.range", "Cells", hint="With the header, such as B4:H120"),
-    Field("book.skip_rows", "Rows to leave out", "rows"),
-    Field("book.keep_rows", "Rows that count", "rows"),
-    Field("book.decimal", "Decimal mark", choices={"": "As the numbers show", ".": "Point", ",": "Comma"}),
-    Field("book.date_format", "Form of the dates", hint="Such as %d/%m/%Y"),
-    Field("book.encoding", "Encoding", hint="Such as cp1252"),
-    Field("book.percent", "Columns in percent", "names", "Such as pd, lgd"),
-)
-_FIRST_ROW = Field("first", "From row", "whole")
+_COLUMNS = [*forms.COLUMNS, "currency", "country"]
+_ROWS = ("book.sheet", "book.where", "book.snapshot", "book.skip_rows", "book.keep_rows")
+_FIRST_ROW = Field("first", "From row", "whole", bounds={"minimum": 1, "maximum": 10**9})
 
 
-def controls(session: Session) -> list[w.Node]:
+def controls(session: Session, tab: Tab) -> list[w.Node]:
     draft = session.draft
-    found = draft.sheet if session.first_row == 1 else draft.rows(session.first_row)
-    open_points, reading = doubts.of_draft(draft, "book"), draft.reading
-    settled = {doubt.message for doubt in found.layout.doubts} if found and found.layout else set()
-    notes = [note for note in reading.notes if note.removeprefix(f"{draft.tape}: ") not in settled]
+    found = draft.sheet if tab.first_row == 1 else draft.rows(tab.first_row)
+    open_points = doubts.of_draft(draft, "project")
     asked = {guess.value for guess in draft.guesses if guess.place[0] == "columns"}
+    notes = [note for note in draft.reading.notes if not doubts_in([note])]
     notes = [note for note in notes if note.code != "unused-column" or not any(f'"{each}"' in note for each in asked)]
     title = f"To settle ({len(open_points)})" if open_points else "Nothing to settle"
     more = w.row(w.upload("Add a file that the project names", add_files, several=True))
-    side = [w.card(title, *open_points, *w.notes(notes), more if reading.problems and not draft.guessing else None)]
+    lacking = any(each.message == NOT_UPLOADED for each in draft.problems)
+    side = [w.card(title, *open_points, more if lacking else None, *doubts.warnings(notes, draft))]
     if found is not None:
-        side.insert(int(session.lookup is None), lookup_card(session))  # first while it waits for a choice
-        side += [_columns(draft, found), _rows(draft, found), _file(draft)]
-    main = [_drop(draft), _sheet_card(session, found) if found else None]
+        side.insert(int(tab.lookup is None), lookup_card(session, tab))  # first while it waits for a choice
+        side += [_columns(draft, found), _rows(draft), _notation(draft)]
+    main = [_drop(draft), _sheet_card(draft, found, tab.first_row) if found else None]
     return [html.Div([html.Div(main, className="main"), html.Div(side, className="side")], className="columns")]
 
 
 def _drop(draft: Draft) -> w.Node:
     begin = "This is a synthetic example bank. Run it, or drop" if draft.example else "Drop"
-    formats = f"Excel, CSV or Parquet of up to {LARGEST_UPLOAD / 1e6:g} MB, or a project file with its tables."
+    formats = f"Excel, CSV or Parquet of up to {LARGEST_UPLOAD / 1e6:g} MB, or a project with its tables."
     words = html.Div([w.text(f"{begin} a loan tape here."), w.text(formats, "quiet")])
     return html.Div([words, w.upload("Choose a file", open_files, several=True)], className="drop", id="drop")
 
 
-def _sheet_card(session: Session, found: Survey) -> w.Node:
-    draft, layout = session.draft, found.layout
+def _sheet_card(draft: Draft, found: Survey, first_row: int) -> w.Node:
+    layout = found.layout
     facts = []
     if totals := draft.reading.totals:
         size = f"{counted(totals.positions, 'position')} of {counted(totals.obligors, 'obligor')}"
@@ -70,14 +61,12 @@ def _sheet_card(session: Session, found: Survey) -> w.Node:
             else f"differs: the rows add up to {total.read:,.2f}"
         )
         facts.append(f"The file's own total of {total.stated:,.2f}, in row {total.row}, {verdict}.")
-    paging = w.form(
-        w.row(w.control(_FIRST_ROW, str(session.first_row)), w.submit(f"Show {SHOWN_ROWS} rows", show_rows))
-    )
+    paging = w.form(w.row(w.control(_FIRST_ROW, str(first_row)), w.submit(f"Show {SHOWN_ROWS} rows", show_rows)))
     return w.card(
         f"{draft.tape}" + (f', sheet "{layout.sheet}"' if layout and layout.sheet else ""),
         w.text(" ".join(facts)) if facts else None,
-        sheet(found, draft.reading.understood or found.understood, session.first_row),
-        paging if session.first_row > 1 or len(found.grid) == SHOWN_ROWS else None,
+        sheet(found, draft.reading.understood or found.understood, first_row),
+        paging if first_row > 1 or len(found.grid) == SHOWN_ROWS else None,
     )
 
 
@@ -87,30 +76,20 @@ def _column_texts(draft: Draft) -> dict[str, str]:
 
 
 def _columns(draft: Draft, found: Survey) -> w.Node:
-    choices = doubts.UNUSED | same(*filter(None, found.headers))
-    fields = [Field(f"book.columns.{name}", doubts.name_of(name), choices=choices) for name in dict.fromkeys(_COLUMNS)]
-    form = w.form(w.controls(fields, _column_texts(draft)), w.row(w.submit("Apply", set_columns)), saves=set_columns)
+    texts = _column_texts(draft)
+    fields = w.controls([settings.fitted(each, draft) for each in forms.fields(*texts)], texts)
+    form = w.form(fields, w.row(w.submit("Apply", set_columns)), habit="saves")
     return w.folded("Which column is what", form, is_open=bool(found.headers) and "exposure" not in found.understood)
 
 
-def _rows(draft: Draft, found: Survey) -> w.Node:
-    chosen = [
-        w.row(
-            w.button("Remove", doubts.settle, ["book", {f"book.where.{name}": None}]),
-            w.text(f"Only those{described({'where': {name: values}})}."),
-        )
-        for name, values in (draft.get("book.where") or {}).items()
-    ]
-    fields = w.controls(selection_fields(found.headers, "(all rows)"), {})
-    form = w.form(fields, w.row(w.submit("Apply", choose_rows)), saves=choose_rows)
-    return w.folded("Which rows count", *chosen, form, is_open=bool(chosen))
+def _rows(draft: Draft) -> w.Node:
+    fields = forms.fields(*(key for key in _ROWS if key != "book.sheet" or draft.sheet_names))
+    return w.folded("Which rows count", settings.form(draft, fields), is_open=bool(draft.get("book.where")))
 
 
-def _file(draft: Draft) -> w.Node:
-    texts = {field.key: field.shown(draft.get(field.key)) for field in _FILE}
-    return w.folded(
-        "Where the table stands", w.form(w.controls(_FILE, texts), w.row(w.submit("Apply", set_file)), saves=set_file)
-    )
+def _notation(draft: Draft) -> w.Node:
+    fields = [each for each in forms.form("book").reading if each.key not in (*_ROWS, "book.columns")]
+    return w.folded("How the file is read", settings.form(draft, fields))
 
 
 def readable(draft: Draft) -> Draft:
@@ -125,35 +104,30 @@ def readable(draft: Draft) -> Draft:
 
 @action
 def open_files(session: Session, sent: Sent) -> str:
-    projects, before = [name for name in sent.files if is_project(name)], session.draft
-    if len(projects) > 1 or (not projects and len(sent.files) > 1):
+    name, before = sent.files[0], session.draft
+    if (project := session.workspace.project(sent.files)) is not None:
+        name, state, kept = "The project", State(Draft(session.workspace, project, guessing=False)), ""
+    elif len(sent.files) > 1:
         raise InputError("Open one loan tape, or one project file together with its tables. Lookups are added below.")
-    name = (projects or sent.files)[0]
-    if projects:
-        draft, kept = Draft(session.workspace, session.workspace.project(name), guessing=False), ""
     elif before.example:
-        draft, kept = readable(Draft(session.workspace, {"book": {"path": name}}, guessing=True)), ""
+        state, kept = State(readable(Draft(session.workspace, {"book": {"path": name}}, guessing=True))), ""
     else:
-        draft, kept = readable(before.with_tape(name)), " Your assumptions and lookups apply to it."
-    session.adopt(draft)
-    if projects or before.example:
-        session.earlier_tape, session.trials, session.typed = {}, {}, {}
-    session.screen, session.first_row, session.lookup = "data", 1, None
+        state, kept = State(readable(before.with_tape(name)), session.state.then), " Your assumptions apply to it."
+        kept += " So do your lookups: replace those that have a newer file." if before.get("book.lookup") else ""
+    session.adopt(state, f"opening {sent.files[0]}")
+    vars(sent.tab).update(vars(Tab()))
     return f"{name} is open.{kept}"
 
 
 @action
 def add_files(session: Session, sent: Sent) -> str:
-    session.draft = replace(session.draft)  # to be read again
+    session.state = State(replace(session.draft), session.state.then)  # to be read again
     return f"Added: {', '.join(sent.files)}."
 
 
 @action
-def show_rows(session: Session, sent: Sent) -> None:
-    first = _FIRST_ROW.read(sent.fields["first"]) or 1
-    if not (isinstance(first, int) and 1 <= first <= 10**9):
-        raise InputError("Rows are numbered from 1.")
-    session.first_row = first
+def show_rows(_: Session, sent: Sent) -> None:
+    sent.tab.first_row = _FIRST_ROW.read(sent.fields["first"]) or 1
 
 
 @action
@@ -163,13 +137,3 @@ def set_columns(session: Session, sent: Sent) -> None:
     changed = {key: text for key, text in sent.fields.items() if text != shown[key]}
     taken = set(filter(None, changed.values()))
     session.change({key: "" for key, text in shown.items() if text in taken} | changed)
-
-
-@action
-def choose_rows(session: Session, sent: Sent) -> None:
-    session.change({f"book.where.{name}": values for name, values in selection(sent.fields).items()})
-
-
-@action
-def set_file(session: Session, sent: Sent) -> None:
-    session.change(read_fields(_FILE, sent.fields))

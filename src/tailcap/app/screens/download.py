@@ -9,9 +9,8 @@ from dash import html
 from tailcap.app import bank
 from tailcap.app import widgets as w
 from tailcap.app.draft import Draft
-from tailcap.app.screens.result import caveats
-from tailcap.app.session import Session
-from tailcap.app.workspace import with_texts
+from tailcap.app.screens.result import caveats, trial_caveats
+from tailcap.app.session import Session, Tab
 from tailcap.core.calibrated import BESIDE
 from tailcap.report.writing import Content
 
@@ -22,18 +21,21 @@ _REPORTS = {
     bank.RESULT_FILE: "Every figure and setting, for programs and the archive.",
 }
 
+_TRIALS = ("compare", "sensitivity")
+
 Offers = dict[str, tuple[str, Content]]
 """What each file is, and its content."""
 
 
-def outcome(session: Session) -> list[w.Node]:
+def outcome(session: Session, _: Tab) -> list[w.Node]:
+    marks = {session.trials[key].title: trial_caveats(session, key) for key in _TRIALS if key in session.trials}
     found = [*caveats(session, session.run.draft)] if session.run else []
     for title, files in _offers(session).items():
         links = (
             html.Tr([html.Td(html.A(name, href=session.address(f"download/{name}"), download=name)), html.Td(what)])
             for name, (what, _) in files.items()
         )
-        found.append(w.card(title, html.Table(html.Tbody(list(links)), className="files")))
+        found.append(w.card(title, *marks.get(title, ()), html.Table(html.Tbody(list(links)), className="files")))
     return [*found, w.text("The app keeps nothing when it ends. Download what you want to keep.", "quiet")]
 
 
@@ -48,8 +50,10 @@ def _offers(session: Session) -> dict[str, Offers]:
         offers["The project of this run"] = _project(run.draft, "project")
     if run is None or not session.is_current(run.draft):
         offers["The project as it stands now"] = _project(session.draft, "project-now" if run else "project")
-    if (trial := session.trials.get("compare")) is not None:
-        offers["The comparison"] = {"compare.html": ("Why capital changed.", trial.page)}
+    for key in _TRIALS:
+        if (trial := session.trials.get(key)) is not None:
+            name = f"{key}-outdated.html" if session.is_outdated(key) else f"{key}.html"
+            offers[trial.title] = {name: (f"{trial.report.title}.", trial.page)}
     if run is not None:
         offers["Each position's contributions"] = {
             name: ("", run.outcome.files[name]) for name in run.outcome.files if name not in _REPORTS
@@ -58,7 +62,7 @@ def _offers(session: Session) -> dict[str, Offers]:
 
 
 def _project(draft: Draft, name: str) -> Offers:
-    whole = f"The settings with all their files. Unpack it, then: tailcap run {_PROJECT}"
+    whole = f"The settings with all their files. Drop it on the app, or unpack it and: tailcap run {_PROJECT}"
     return {
         f"{name}.zip": (whole, partial(_pack, draft)),
         f"{name}.toml": ("The settings alone. Put the files that it names beside it.", draft.text),
@@ -66,8 +70,7 @@ def _project(draft: Draft, name: str) -> Offers:
 
 
 def _pack(draft: Draft, target: BinaryIO) -> None:
-    named: list[str] = []
-    with_texts(draft.settings, named.append)
+    named = draft.workspace.named_in(draft.settings)
     with zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         archive.writestr(_PROJECT, draft.text)
         for each in sorted(draft.workspace.folder.iterdir()):

@@ -6,12 +6,12 @@ from tailcap.app import bank
 from tailcap.app import widgets as w
 from tailcap.app.actions import Sent, action
 from tailcap.app.draft import Draft
-from tailcap.app.session import Run, Session
+from tailcap.app.session import Run, Session, Tab
 from tailcap.core.result import Progress
 
 
 @action
-def run(session: Session, _: Sent) -> None:
+def run(session: Session, sent: Sent) -> None:
     draft = session.draft.ready()
 
     def work(progress: Progress) -> Callable[[], None]:
@@ -23,7 +23,14 @@ def run(session: Session, _: Sent) -> None:
         return hand_over
 
     session.begin("The run", work)
-    session.screen = session.screen if session.screen in ("drill", "download") else "result"
+    if sent.tab.screen not in ("drill", "download"):
+        sent.tab.screen, sent.tab.page = "result", ""
+
+
+@action
+def try_again(session: Session, sent: Sent) -> None:
+    trial = session.trials[sent.value]
+    session.try_out(sent.value, trial.title, trial.question)
 
 
 @action
@@ -33,18 +40,37 @@ def cancel(session: Session, _: Sent) -> None:
 
 
 def caveats(session: Session, draft: Draft) -> list[w.Node]:
-    """What the reader of a result that was made from this draft must know."""
-    found = []
-    if not session.is_current(draft):
-        found.append(
-            w.message(
-                "Outdated", f"This is of {draft.tape or 'the project'}, before the settings changed. Run it again."
-            )
-        )
-    if guesses := sum(guess.applies for guess in draft.guesses):
-        count = f"{guesses} guesses" if guesses > 1 else "a guess"
-        found.append(w.message("Guess", f"This rests on {count} that you have not confirmed under Data."))
-    return found
+    """What the reader of a run that was made from this draft must know."""
+    outdated = None if session.is_current(draft) else _outdated("The run", draft, w.button("Run again", run))
+    return [outdated, _guessed(draft)]
+
+
+def trial_caveats(session: Session, key: str, apart_from: str = "") -> list[w.Node]:
+    trial, again = session.trials[key], w.button("Try it again", try_again, key)
+    earlier = trial.state.earlier if key == "compare" else None
+    outdated = (
+        _outdated(trial.title, trial.state.draft, again, earlier) if session.is_outdated(key, apart_from) else None
+    )
+    return [outdated, _guessed(trial.state.draft)]
+
+
+def _outdated(title: str, draft: Draft, again: w.Node, earlier: Draft | None = None) -> w.Node:
+    subject = " and ".join(each.tape or "the project" for each in (earlier, draft) if each)
+    return w.message("Outdated", f"{title} is of {subject}, before your latest changes.", w.row(again))
+
+
+def _guessed(draft: Draft) -> w.Node:
+    guesses = sum(guess.applies for guess in draft.guesses)
+    count = f"{guesses} guesses" if guesses > 1 else "a guess"
+    return w.message("Guess", f"This rests on {count} that you have not confirmed under Data.") if guesses else None
+
+
+def shown_trial(session: Session, key: str) -> list[w.Node]:
+    """Its report, as it is downloaded."""
+    if key not in session.trials:
+        return []
+    page = w.frame(session.trials[key].title, session.address(f"show/{key}.html?{session.results}"))
+    return [*trial_caveats(session, key), page]
 
 
 def nothing_yet(session: Session) -> list[w.Node]:
@@ -55,7 +81,7 @@ def nothing_yet(session: Session) -> list[w.Node]:
     return [w.card(None, w.text("There is no result yet."), w.row(w.button("Run the project", run)))]
 
 
-def outcome(session: Session) -> list[w.Node]:
+def outcome(session: Session, _: Tab) -> list[w.Node]:
     if session.run is None:
         return nothing_yet(session)
     return [

@@ -8,7 +8,7 @@ from dash import html
 from dash_ag_grid import AgGrid
 
 from tailcap.app import widgets as w
-from tailcap.app.screens.doubts import name_of
+from tailcap.app.forms import name_of
 from tailcap.report.formats import printable
 from tailcap.tables.layout import column_letters
 from tailcap.tables.survey import Survey

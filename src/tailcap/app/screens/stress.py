@@ -1,65 +1,56 @@
 """Trying a stress, and keeping it for the report."""
 
-from functools import partial
-from typing import Any
+from dash import html
 
-from tailcap.app import bank
+from tailcap.app import bank, forms
 from tailcap.app import widgets as w
 from tailcap.app.actions import Sent, action
-from tailcap.app.fields import Field, filled
-from tailcap.app.screens.entries import add_entry, listed
-from tailcap.app.screens.result import caveats
-from tailcap.app.selection import selection, selection_fields
-from tailcap.app.session import Session
-from tailcap.core.errors import InputError
-
-_CHANGES = (
-    Field("name", "Name"),
-    Field("pd_scale", "PDs times", "numbers", "2 doubles them. By year: 2; 1.5; 1"),
-    Field("lgd_scale", "LGDs times", "numbers"),
-    Field("downgrade", "Ratings down by", "whole", "Notches"),
-    Field("asset_correlation_scale", "Asset correlations times", "number"),
-    Field("economy", "An economy among the worst, in %", "percent", "4 is the worst case in 25"),
-    Field("parts", "Only these parts", "names", "Such as credit, bonds"),
-)
+from tailcap.app.fields import Field
+from tailcap.app.keys import Tables
+from tailcap.app.screens import settings
+from tailcap.app.screens.result import trial_caveats
+from tailcap.app.session import Session, Tab
 
 
-def controls(session: Session) -> list[w.Node]:
-    fields = w.controls([*_CHANGES, *selection_fields(session.draft.reading.columns)], session.typed.get("stress", {}))
-    form = w.form(fields, w.row(w.submit("Try the stress", try_stress, style="primary")))
-    return [w.card("What if things go wrong?", form)]
+def _fields(session: Session) -> list[Field]:
+    """The economy is the factor that most stresses fix, and so has a field of its own."""
+    (economy,) = forms.fields(key := "stress.factor_quantiles.economy")
+    economy = economy._replace(key=key, name="An economy among the worst", hint="4 is the worst case in 25.")
+    return [*(settings.fitted(each, session.draft) for each in forms.form("stress").fields), economy]
 
 
-def outcome(session: Session) -> list[w.Node]:
-    scenarios = session.draft.get("stress") or ()
-    names = (stress.get("name") or f"scenario {number}" for number, stress in enumerate(scenarios, 1))
-    kept = w.card("In the report", *listed("stress", names)) if scenarios else None
-    if (trial := session.trials.get("stress")) is None:
-        return [kept]
-    keep = None if trial.subject in scenarios else w.row(w.button("Add it to the report", keep_stress))
-    return [*caveats(session, trial.draft), w.answer(trial.report, keep), kept]
+def controls(session: Session, _: Tab) -> list[w.Node]:
+    buttons = w.row(
+        w.submit("Try the stress", try_stress, style="primary"), w.submit("Add it to the report", keep_stress)
+    )
+    form = w.form(w.controls(_fields(session), {}), buttons, habit="asks")
+    kept = settings.listed(session.draft, forms.form("stress"))
+    cards = [w.card("What if things go wrong?", form), w.card("In the report", *kept) if kept else None]
+    return [html.Div(cards, className="entries")]
+
+
+def outcome(session: Session, _: Tab) -> list[w.Node]:
+    trial = session.trials.get("stress")
+    return [*trial_caveats(session, "stress", apart_from="stress"), w.answer(trial.report)] if trial else []
+
+
+def _typed(session: Session, sent: Sent) -> Tables:
+    """Without a name, it gets the first of "Stress 1", "Stress 2" and so on that the report lacks."""
+    taken = [each.get("name") for each in session.draft.get("stress") or ()]
+    free = next(name for number in range(len(taken) + 1) if (name := f"Stress {number + 1}") not in taken)
+    scenario = {"name": free, **settings.entry_of("stress", _fields(session), sent.fields)}
+    bank.validate({"stress": [scenario]})
+    return scenario
 
 
 @action
 def try_stress(session: Session, sent: Sent) -> None:
-    given: dict[str, Any] = {"name": "My stress"} | filled(_CHANGES, sent.fields)
-    if where := selection(sent.fields):
-        given["where"] = where
-    if "economy" in given:
-        given["factor_quantiles"] = {"economy": given.pop("economy")}
-    work = partial(bank.stress, title=given["name"], scenario=given)
-    session.try_out("stress", "The stress test", work, given)
-    session.typed["stress"] = sent.fields
+    given = _typed(session, sent)
+    session.try_out(
+        "stress", "The stress test", lambda state, tell: bank.stress(state.draft.inputs, tell, given["name"], given)
+    )
 
 
 @action
-def keep_stress(session: Session, _: Sent) -> str:
-    trial = session.trials["stress"]
-    scenarios, current = session.draft.get("stress") or [], session.is_current(trial.draft)
-    if any(each.get("name") == trial.subject["name"] for each in scenarios):
-        raise InputError(
-            f'The report has a stress "{trial.subject["name"]}" already. Remove it, or choose another name.'
-        )
-    add_entry(session, "stress", trial.subject)
-    trial.draft = session.draft if current else trial.draft
-    return "The next run will have this stress."
+def keep_stress(session: Session, sent: Sent) -> str:
+    return settings.keep(session, "stress", _typed(session, sent))

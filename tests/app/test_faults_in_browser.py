@@ -1,0 +1,132 @@
+"""What a user meets in the next quarter, and on any web site: typing that stays, Back, and a second tab."""
+
+import openpyxl
+import pytest
+from playwright.sync_api import expect
+
+from tests.app.browser import User
+from tests.app.tapes import QUICK, SMALL
+
+PDF = b"%PDF-1.7\n%\xe2\xe3\xcf\xd3\n1 0 obj\n<< /Type /Catalog >>\nendobj\nstream\nx\x9c\x00\x01\n"
+
+
+@pytest.fixture
+def file(tmp_path):
+    def written(name, content):
+        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        return tmp_path / name
+
+    return written
+
+
+def test_the_next_quarters_tape_and_lookup(user, server, file, tmp_path):
+    tape = "Customer,exposure,lgd,currency\nAlpha,100,40,EUR\nBeta Ltd,200,50,EUR\nAlpha,100,60,USD\n"
+    user.upload("Choose a file", file("q3.csv", tape))
+    user.field("book.exchange_rates.USD").fill("0,5")
+    user.click("Yes, in percent")
+    expect(user.field("book.exchange_rates.USD")).to_have_value("0,5")
+    user.click("Use")
+    user.upload("Add a lookup", file("customers-q3.csv", "Name,PD\nAlpha,0.01\nBeta,0.02\n"))
+    user.click("Join")
+    user.click('"Beta Ltd" is "Beta"')
+    user.sees("Nothing to settle")
+
+    newer = "Partner,exposure,lgd,currency\nAlpha,100,0.4,EUR\nBeta Ltd,200,0.5,EUR\nAlpha,100,0.6,CHF\n"
+    user.upload("Choose a file", file("q4.csv", newer.replace("Partner", "Customer")))
+    user.field("book.exchange_rates").or_(user.field("book.exchange_rates.CHF")).first.wait_for()
+    if user.field("book.exchange_rates.CHF").count():
+        user.field("book.exchange_rates.CHF").fill("2")
+    else:
+        user.field("book.exchange_rates").fill("USD = 0.5; CHF = 2")
+    user.press("Enter")
+    user.sees("The median LGD is 0.5%, against 50% in the tape before")
+    user.click("They are fractions")
+    user.upload("Choose a file", file("q4 again.csv", newer))
+    user.field('In place of "Customer"').select_option("Partner")
+    user.click("Use this column")
+    user.upload("Add a lookup", file("customers-q4.csv", "Name,PD\nAlpha,0.03\nBeta,0.04\n"))
+    user.click("Replace customers-q3.csv")
+    assert server.session.draft.ready().reading.totals.expected_loss == pytest.approx(1.2 + 4 + 3.6)
+
+    user.click("Assumptions")
+    user.upload("book.rating_scale", file("scale.pdf", PDF))
+    user.sees("Problem: scale.pdf", "#said")
+    expect(user.field("book.rating_scale")).to_have_value("")
+    user.upload("book.rating_scale", file("scale.csv", "rating,pd\nA,0.01\n"))
+    assert server.session.draft.get("book.rating_scale") == "scale.csv"
+    user.click("Undo")
+    user.sees("Undone: the change of “Rating scale”", "#said")
+    user.click("Download")
+    archive = user.download("project.zip", tmp_path)
+    user.click("Data")
+    user.upload("Choose a file", file("other.csv", SMALL))
+    user.upload("Choose a file", archive)
+    user.sees("q4 again.csv")
+    assert server.session.draft.ready().reading.totals.expected_loss == pytest.approx(8.8)
+
+
+def test_typing_back_and_a_second_tab(user, server, file):
+    page, session = user.page, server.session
+    user.upload("Choose a file", file("book.csv", SMALL.replace(",A,", ",Acme Holding,")))
+    session.change(QUICK)
+    user.click("Assumptions")
+    user.fill({"run.levels": "100", "capital.available": "420m", "book.as_of": "31.12.2025"})
+    user.click("Deal")
+    user.sees("it must be above 0% and below 100%", "#said")
+    user.fill({"run.levels": "0.999"})
+    user.click("Deal")
+    user.sees("Then type 99.9.", "#said")
+    user.fill({"run.levels": "99.9"})
+    user.click("Deal")
+    assert (session.draft.get("capital.available"), session.draft.get("book.as_of")) == (420e6, "2025-12-31")
+
+    user.fill({"Exposure": "50", "Obligor": "HOLD"})
+    expect(page.locator(f"#{user.field('Obligor').get_attribute('list')} option")).to_have_count(1)
+    user.fill({"Obligor": "acme holding", "LGD, in %": "40", "Sector": "trade"})
+    user.click("Data")
+    user.doing(page.go_back)
+    expect(user.field("Obligor")).to_have_value("acme holding")
+    user.finish("Try the deal")
+    user.sees("The bank with a loan to Acme Holding")
+
+    user.click("Stress")
+    user.fill({"stress.name": "Hard", "stress.pd_scale": "2"})
+    user.finish("Try the stress")
+    user.fill({"stress.pd_scale": "3"})
+    user.click("Add it to the report")
+    assert session.draft.get("stress") == [{"name": "Hard", "pd_scale": 3}]
+    expect(user.field("stress.pd_scale")).to_have_value("3")
+    user.click("Deal")
+    user.sees("Outdated")
+    user.finish("Try it again")
+    expect(page.locator("main")).not_to_contain_text("Outdated")
+
+    user.click("Assumptions")
+    for amount in "123":
+        user.fill({"limits.max": amount})
+        user.press("Enter")
+    other = User(page.context.new_page(), server.address)
+    other.click("Assumptions")
+    for tab, place in ((user, 0), (other, 1)):
+        tab.doing(tab.page.get_by_role("button", name="Remove: ").nth(place).click)
+    assert [each["max"] for each in session.draft.get("limits")] == [3]
+    assert other.complaints == []
+
+
+def test_rows_belong_to_their_sheet_and_outlast_a_bad_file(user, server, file, tmp_path):
+    workbook, sheets = tmp_path / "export.xlsx", openpyxl.Workbook()
+    sheets.active.title = "September"
+    for sheet in (sheets.active, sheets.create_sheet("December")):
+        for row in SMALL.splitlines():
+            sheet.append(row.split(","))
+    sheets.save(workbook)
+    user.upload("Choose a file", workbook)
+    user.doing(user.page.get_by_role("button", name='Read sheet "December"').click)
+    user.unfold("Which rows count")
+    user.fill({"book.skip_rows": "4"})
+    user.press("Enter")
+    user.sees("2 positions")
+    user.upload("Choose a file", file("scan.pdf", PDF))
+    user.upload("Choose a file", file("notes.csv", "name,colour\nA,red\n"))
+    user.upload("Choose a file", workbook)
+    user.sees("2 positions")
