@@ -157,7 +157,7 @@ def test_values_and_missing_codes(tmp_path):
 def test_a_standard_deviation_beside_the_pd():
     choice = attempt(case("11"), {})[1][0].remedies[0]
     book = tailcap.read_book(case("11"), **answered({}, choice))
-    assert tailcap.creditrisk_plus(book).levels[0].var == pytest.approx(7096, rel=2e-3)
+    assert tailcap.creditrisk_plus(book).levels[-1].var == 7096
 
 
 def test_near_matches_of_names():
@@ -206,6 +206,26 @@ def test_each_column_of_amounts_has_its_own_currency(tmp_path):
 def test_snapshots():
     assert tailcap.read_book(case("03"), snapshot="2025-01-31").total_exposure == 40_092
     assert tailcap.read_book(case("03"), where={"Reporting date": "2025-01-31"}).total_exposure == 40_092
+
+
+@pytest.mark.parametrize(
+    "dates",
+    [
+        ("012025", "022025"),
+        (45688, 45716),
+        ("Jan-25", "Feb-25"),
+        ("2024Q4", "2025Q1"),
+        (2024, 2025),
+        ("1/31/2025", "2/28/2025"),
+    ],
+)
+@pytest.mark.parametrize("header", ["Customer", "Loan number", "Asiakas"])
+def test_snapshots_however_they_are_dated(tmp_path, dates, header):
+    rows = [f"{date},K{i},{1003 * i - step},0.01" for i in range(1, 5) for step, date in enumerate(dates)]
+    text = "\n".join([f"Kausi,{header},Balance,PD", *rows])
+    for settings in ({}, {"columns": {"date": "Kausi"}}):
+        latest = read(tmp_path, text, **settings)[1][0].remedies[0]
+        assert read(tmp_path, text, **answered({}, latest))[0].total_exposure == 10_026
 
 
 def test_series(command):

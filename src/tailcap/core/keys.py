@@ -1,7 +1,6 @@
 """The one rule by which names match: in a lookup, and between obligors, issuers and guarantors."""
 
 import difflib
-import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -21,7 +20,10 @@ _ALIKE = 0.75
 """Of difflib's ratio. Below it, "Latvia" would be offered "Croatia"."""
 _MOST_COMPARED = 20_000
 """Keys among which the nearest is looked for. Comparing text takes about a second for a million pairs."""
-_LEGAL_FORM = re.compile(r"ab|ag|bv|co|corp|corporation|gmbh|inc|kg|limited|llc|lp|ltd|nv|oy|plc|sa|sarl|se|spa|srl")
+_LEGAL_FORMS = {
+    *("ab", "ag", "bv", "co", "corp", "corporation", "gmbh", "inc", "kg", "limited"),
+    *("llc", "lp", "ltd", "nv", "oy", "plc", "sa", "sarl", "se", "spa", "srl"),
+}
 _MOST_NEAR = 2_000
 """Near matches are looked for among this many names. Splitting a smaller one hides no concentration."""
 
@@ -32,9 +34,7 @@ def folded(keys: pl.Series) -> pl.Series:
     Two marks carry meaning and stay: a sign at the end ("BBB-" is not "BBB"), and a break between digits, as a point
     ("1-11" is not "11-1").
     """
-    text = keys.str.to_lowercase()
-    if text.str.len_bytes().sum() != text.str.len_chars().sum():
-        text = text.str.normalize("NFKD").str.to_lowercase().str.replace_many(_WITHOUT_ACCENT)
+    text = _lowered(keys)
     if not len(marked := text.str.contains(r"[^a-z0-9]").arg_true()):
         return text
     key = pl.col("key").str.replace(r"^(\d+)[.,]0+$", "$1")
@@ -44,12 +44,20 @@ def folded(keys: pl.Series) -> pl.Series:
     return text.scatter(marked, text.gather(marked).to_frame("key").select(plain).to_series())
 
 
+def _lowered(keys: pl.Series) -> pl.Series:
+    text = keys.str.to_lowercase()
+    if text.str.len_bytes().sum() == text.str.len_chars().sum():
+        return text
+    return text.str.normalize("NFKD").str.to_lowercase().str.replace_many(_WITHOUT_ACCENT)
+
+
 def first_spellings(names: pl.Series) -> Ints:
     """For each of these distinct names, the place of the first that is the same by the rule. No name stays alone."""
-    key = folded(names)
-    if key.drop_nulls().hash().n_unique() == key.count():
-        return np.arange(len(names))
-    return np.where(names.is_null().to_numpy(), np.arange(len(names)), first_rows(key))
+    first, rough = np.arange(len(names)), _lowered(names).str.replace_all(r"[.,]0+$|[^\p{L}\d]+", "")
+    if rough.drop_nulls().hash().n_unique() < rough.count():  # the rough key is several times faster
+        alike = np.flatnonzero((rough.is_duplicated() & rough.is_not_null()).to_numpy())
+        first[alike] = alike[first_rows(folded(names.gather(alike)))]
+    return first
 
 
 def near_matches(names: pl.Series) -> dict[str, str]:
@@ -61,7 +69,8 @@ def near_matches(names: pl.Series) -> dict[str, str]:
     names = names.drop_nulls().head(_MOST_NEAR)
     if not names.str.contains(r" .*[ (]").any():
         return {}
-    words = {name: tuple(re.findall(r"\w+", name.casefold().replace(".", ""))) for name in names}
+    split = _lowered(names).str.replace_all(".", "", literal=True).str.extract_all(r"\w+")
+    words = dict(zip(names, map(tuple, split.to_list()), strict=True))
     stems: dict[tuple[str, ...], str] = {}
     near = {}
     for name, own in sorted(words.items(), key=lambda item: len(item[1])):
@@ -69,7 +78,7 @@ def near_matches(names: pl.Series) -> dict[str, str]:
         if shorter := next(begun, None):
             near[name] = shorter
         else:
-            ends = (size for size, word in enumerate(own[1:], 2) if _LEGAL_FORM.fullmatch(word))
+            ends = (size for size, word in enumerate(own[1:], 2) if word in _LEGAL_FORMS)
             stems.setdefault(own[: max(ends, default=len(own))], name)
     return {name: near[name] for name in words if name in near}
 

@@ -6,8 +6,6 @@ import polars as pl
 
 from tailcap.core.distinct import distinct
 
-LIKE_A_DATE = re.compile(r"(\w{1,9}[-/., ]+){0,2}(19|20)\d\d(\d\d){0,2}(?![\d,]|\.\d+$)|\w+([-/.])\w+\4\d\d$")
-"""A quick first test of a cell."""
 _NUMBERED = {
     "%m%Y": r"^(0?[1-9]|1[0-2])(199|20\d)\d$",
     "%Y%m": r"^(199|20\d)\d(0[1-9]|1[0-2])$",
@@ -27,6 +25,7 @@ _REWRITES = (
     (r"^(\d\d?)[./-](\d{4})$", "$2-$1"),
     (r"^(\d{4})(?:[-/M](\d\d?)|(\d\d))$", "$1-$2$3-1"),
     (r"^(\d{4})$", "$1-1-1"),
+    (r"^([A-Za-z]{3})-(\d\d)$", "$1-20$2"),
     (r"^([A-Za-z]{3})[a-z]*[ -](\d{4})$", "1 $1 $2"),
 )
 
@@ -65,7 +64,7 @@ def has_day(date_format: str) -> bool:
 
 
 def numbered_format(text: pl.Series) -> str | None:
-    """The format of a column of maturities whose numbers can only be dates."""
+    """The format in which all of a column's numbers are dates of these decades."""
     first = text.drop_nulls().head(200)
     return next((name for name, pattern in _NUMBERED.items() if len(first) and first.str.contains(pattern).all()), None)
 

@@ -23,6 +23,8 @@ _SEPARATORS = "\t;|,"  # on a tie the first wins: commas also occur inside numbe
 
 
 def open_delimited(content: bytes, source: str, wanted: Wanted) -> Sheet:
+    if content.startswith(b"%PDF"):
+        raise InputError(Problem("is a PDF. Export the table as xlsx or CSV.", source))
     content, guesses = as_utf8(content, source, wanted.settings.encoding)
     if re.match(rb"\s*<(\?xml|!doctype|html|table)", content, re.IGNORECASE):
         raise InputError(Problem("is HTML or XML. Open it in Excel and save it as xlsx or CSV.", source))

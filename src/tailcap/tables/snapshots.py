@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 
 from tailcap.numerics.arrays import Floats
-from tailcap.tables.cells import Cells, number_columns
-from tailcap.tables.dates import LIKE_A_DATE, parse_dates
+from tailcap.tables.cells import Cells
+from tailcap.tables.dates import numbered_format, parse_dates
 from tailcap.tables.headers import Column
 from tailcap.tables.wanted import Wanted
 
@@ -17,6 +17,8 @@ DATE = Column(
     ("reporting date,report date,as of,as of date,snapshot,snapshot date,stichtag", "period,month,quarter,datum"),
     required=True,
 )
+_LIKE_A_DATE = r"^\d{4,8}$|^\w+[-/. ]\w+[-/., ]+\d\d|^\d{4}\W?\w?\d\d?$|^\w+[-/ ]\d{2,4}$|^\d\d?\.\d{4}$"
+_SAMPLE, _MOST_DATES, _MOST_COPIES = 30, 1000, 4
 _RECURRING = 0.6
 """In snapshots, at least this share of the rows at one date were there at the date before."""
 _STEADY = 0.25
@@ -25,27 +27,28 @@ _STEADY = 0.25
 
 def ask_about_snapshots(cells: Cells, wanted: Wanted, places: Mapping[str, int], amounts: Callable[[], Floats]) -> None:
     """The evidence is a column of dates across which the ids or the names recur, whatever its header is."""
-    typical = cells.typical()
-    free = [place for place in range(len(cells.headers)) if place not in places.values() and cells.headers[place]]
-    dated = [place for place in free if 2 * sum(bool(LIKE_A_DATE.match(row[place])) for row in typical) > len(typical)]
+    taken = {place for name, place in places.items() if name != DATE.name}
+    free = [place for place, header in enumerate(cells.headers) if header and place not in taken]
+    first = cells.frame.head(_SAMPLE).cast(pl.String)
+    dated = [place for place in free if first[str(place)].str.contains(_LIKE_A_DATE).sum() > 1]
     keys = [places[name] for name in ("id", "obligor", "issuer") if name in places]
-    keys = keys or [place for place in free if place not in (*dated, *number_columns(typical))][:1] or free[:1]
+    keys = keys or [place for place in free if place not in dated][:1] or dated[:1]
     if not dated or (key := cells.frame.select(map(str, keys)).hash_rows()).n_unique() > 0.8 * len(key):
         return
     for place in (place for place in dated if place not in keys):
-        dates = parse_dates(cells.text(place), wanted.settings.date_format)[0]
+        if not 1 < (text := cells.text(place)).str.head(10).n_unique() <= min(len(text) / 2, _MOST_DATES):
+            continue
+        dates = parse_dates(text, wanted.settings.date_format or numbered_format(text))[0]
         frame = pl.DataFrame({"key": key, "date": dates.rank("dense"), "amount": amounts()}).drop_nulls("date")
         frame = frame.with_columns(copy=pl.int_range(pl.len()).over("key", "date"))
+        if frame["copy"].sum() > _MOST_COPIES * frame.height:  # the key is a category, and names no position
+            continue
         pairs = frame.join(frame.with_columns(pl.col("date") + 1), ["key", "copy", "date"])
         sizes = np.bincount(frame["date"].to_numpy())[1:]
         if len(sizes) < 2 or pairs.height < max(2, _RECURRING * np.minimum(sizes[1:], sizes[:-1]).sum()):
             continue
         change = (pl.col("amount") / pl.col("amount_right")).log().abs().fill_nan(0).median()
-        if "id" in places or pairs.select(change).item() < _STEADY:
-            stops = True
-        elif sizes.mean() > 2:
-            stops = False
-        else:
+        if not (stops := "id" in places or pairs.select(change).item() < _STEADY) and sizes.mean() <= 2:
             continue
         column, first, last = {"date": cells.headers[place]}, dates.min(), dates.max()
         choices = [
@@ -54,8 +57,11 @@ def ask_about_snapshots(cells: Cells, wanted: Wanted, places: Mapping[str, int],
         ]
         message = (
             f'the same positions recur at {len(sizes)} dates in "{cells.headers[place]}", from {first!s} to {last!s}, '
-            f"as snapshots of one book do.{'' if stops else ' All were added up.'}"
+            "as snapshots of one book do."
         )
-        cells.ask("snapshots", message, [], choices, stops)
-        cells.leave_out(cells.rows[(dates != last).fill_null(False).to_numpy() & stops].tolist(), "doubtful")
+        if stops:
+            cells.ask("snapshots", message, (), choices)
+            cells.leave_out(cells.rows[(dates != last).fill_null(False).to_numpy()].tolist(), "doubtful")
+        else:
+            cells.warn("snapshots", f"{message} All were added up.", (), choices)
         return

@@ -28,7 +28,7 @@ from tailcap.tables.number_columns import NumberColumns, look_like_percent
 from tailcap.tables.numbers import Written
 from tailcap.tables.opening import open_cells, wanted_of
 from tailcap.tables.options import File, TableSettings, Value
-from tailcap.tables.snapshots import ask_about_snapshots
+from tailcap.tables.snapshots import DATE, ask_about_snapshots
 from tailcap.tables.wanted import Wanted
 
 _MOST_YEARS = 1000  # a larger number is meant as a date, such as 20301231
@@ -121,7 +121,11 @@ class Table:
         """The place of the positions' amounts, in a table of positions."""
         if self._settings.snapshot not in (None, "all"):
             self._take_snapshot(str(self._settings.snapshot))
-        elif self._amount is not None and not self._settings.snapshot and "date" not in self._kinds:
+        elif (
+            self._amount is not None
+            and not self._settings.snapshot
+            and ("date" not in self._kinds or DATE in wanted.columns)
+        ):
             ask_about_snapshots(cells, wanted, self._index, partial(self._numbers.as_written, self._amount))
 
     def attempt(self) -> Attempt:
@@ -237,7 +241,7 @@ class Table:
         text = self._date_texts(name, required)
         dates, either_way = parse_dates(text, layout := self._date_format(name, text))
         if layout != self._settings.date_format:
-            self._cells.note("numbers-as-dates", f'the numbers of {name} can only be dates, in the format "{layout}".')
+            self._cells.note("numbers-as-dates", f'the numbers of {name} were read as dates, in the format "{layout}".')
         if due and layout and not has_day(layout):
             dates = dates.dt.month_end()
         if due and (past := (dates.dt.year() < due.year - _LONG_OVERDUE) & ~text.str.contains(r"\d{4}")).any():
@@ -265,7 +269,8 @@ class Table:
         return 2 * parse_dates(plausible, layout)[0].count() > len(first)
 
     def _date_format(self, name: str | int, text: pl.Series) -> str | None:
-        return self._settings.date_format or (numbered_format(text) if self._kinds.get(str(name)) == "years" else None)
+        is_date = self._kinds.get(str(name)) == "years" or (name == DATE.name and DATE in self._wanted.columns)
+        return self._settings.date_format or (numbered_format(text) if is_date else None)
 
     def or_default_years(self, name: str, years: Floats) -> Floats:
         """The years until a column's `dates`, with a default that is a number of years where they have none."""

@@ -120,8 +120,8 @@ class Totals:
         sums = np.flatnonzero(self._is_sum & grand if (self._is_sum & grand).sum() == 1 else self._is_sum)
         below = (spans.terms > 0) & (spans.start < place)
         last = next((i for i in sums[::-1] if below[i] or not spans.terms[i]), sums[0])
-        after = np.setdiff1d(cells.rows[cells.rows > self._row[last]], wanted.settings.keep_rows).tolist()
-        if not (after and below[last]):
+        rest = cells.rows[cells.rows > self._row[last]] if below[last] else cells.rows[:0]
+        if not (after := rest[~np.isin(rest, wanted.settings.keep_rows)].tolist()):
             return False
         above = np.searchsorted(self._rows, cells.rows[cells.rows < self._row[last]])
         closes = inside(above, spans, place == place[last]).all() and self._signs.claim[last] != Claim.SUBTOTAL

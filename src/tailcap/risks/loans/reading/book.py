@@ -19,7 +19,7 @@ from tailcap.core.trials import Attempt, tried
 from tailcap.inputs.book_columns import AMORTISATION, BOOK_COLUMNS, COUNTRY, COUPON, CURRENCY, OPT_INS
 from tailcap.inputs.labels import number_obligors, number_sectors, read_groups, same_within_obligor
 from tailcap.inputs.opt_in import OptIn, unused_columns, without_unnamed
-from tailcap.inputs.ratings import SCALE_COLUMNS, read_scale, scale_of
+from tailcap.inputs.ratings import read_scale
 from tailcap.inputs.tape.currencies import conversion, home_currency, note_unconverted, read_rates
 from tailcap.inputs.tape.lookups import taken_columns
 from tailcap.inputs.tape.pds import assumed_scale, default_probabilities
@@ -39,30 +39,24 @@ from tailcap.risks.loans.reading.pools import read_pools
 from tailcap.risks.loans.reading.regulatory import asset_classes, regulatory_columns
 from tailcap.tables.files import Files
 from tailcap.tables.headers import MULTIPLES, Column
-from tailcap.tables.options import TableSettings
-from tailcap.tables.table import read_table
 
 
-def read_book(source: str | os.PathLike[str] | Any, **settings: Any) -> Book:
+def read_book(source: str | os.PathLike[str] | Any = None, **settings: Any) -> Book:
     """Read a loan book from a file (CSV, Excel, Parquet) or a data frame (pandas, Polars, a dict of columns).
 
-    `settings` are the keys of the project file's `[book]` table; `rating_scale` may also be a data frame or a dict
-    of PDs. Raises an `InputError` that lists every problem by row and column.
+    `settings` are the keys of the project file's `[book]` table. `database` and `query` take the place of `source`.
+    A data frame may stand for any file among them, and `rating_scale` may also be a dict of PDs. Raises an
+    `InputError` that lists every problem by row and column.
     """
-    scale, given = None, settings.get("rating_scale")
-    if (
-        given is not None
-        and not isinstance(given, str | os.PathLike)
-        and not (isinstance(given, dict) and "path" in given)
-    ):
-        if isinstance(given, dict) and all(np.isscalar(value) for value in given.values()):
-            given = {"rating": list(given), "pd": list(given.values())}
-        scale = scale_of(read_table(TableSettings(), SCALE_COLUMNS, frame=given))
-        del settings["rating_scale"]
+    files, scale = Files(), settings.get("rating_scale")
+    if isinstance(scale, dict) and not {"path", "database"} & set(scale):
+        of_pds = all(np.isscalar(value) for value in scale.values())
+        files.frames["the data frame"] = {"rating": list(scale), "pd": list(scale.values())} if of_pds else scale
+        settings["rating_scale"] = "the data frame"
     is_path = isinstance(source, str | os.PathLike)
-    parsed = BookSettings.parse({**settings, "path": os.fspath(source)} if is_path else settings)
-    table = book_table(parsed, Files(), frame=None if is_path else source)
-    return book_of(table, parsed, scale or read_scale(parsed.rating_scale, "book.rating_scale", Files()))
+    parsed = BookSettings.parse(files.with_frames(settings | ({"path": os.fspath(source)} if is_path else {}), "book"))
+    table = book_table(parsed, files, frame=None if is_path else source)
+    return book_of(table, parsed, read_scale(parsed.rating_scale, "book.rating_scale", files))
 
 
 def book_table(settings: BookSettings, files: Files, frame: Any = None, named: Collection[str] = ()) -> Tape:
