@@ -130,3 +130,6 @@ def test_rows_belong_to_their_sheet_and_outlast_a_bad_file(user, server, file, t
     user.upload("Choose a file", file("notes.csv", "name,colour\nA,red\n"))
     user.upload("Choose a file", workbook)
     user.sees("2 positions")
+    user.field("book.sheet").select_option("September")
+    user.doing(lambda: user.field("book.skip_rows").press("Enter"))
+    user.sees("3 positions")

@@ -163,3 +163,25 @@ def test_a_second_tab_removes_the_entry_that_it_shows(do):
     assert do("remove_entry", ["limits", limits[0]]) == other("remove_entry", ["limits", limits[1]]) == ""
     assert "in another tab" in other("remove_entry", ["limits", limits[0]])
     assert do.session.draft.get("limits") == limits[2:]
+
+
+@pytest.mark.usefixtures("joined")
+def test_a_lookup_that_gives_nothing_says_so(do):
+    do("begin_lookup", files={"newer.csv": "Name,Score\nAlpha,0.03\nBeta Ltd,0.04\n"})
+    do("join_lookup", fields={"own": "Customer", "other": "Name", "take.Score": "pd"})
+    assert "newer.csv gives no value" in do.session.said
+
+
+@pytest.mark.parametrize("answer", ["Confirm", "Leave it out"])
+def test_the_guess_of_the_conversion_factor_follows_its_column(do, answer):
+    do("open_files", files={"book.csv": "exposure,undrawn,pd,lgd\n100,50,0.01,0.4\n200,0,0.02,0.4\n"})
+    do.click("data", answer, {"book.columns.undrawn": "undrawn"})
+    assert ("book.defaults.ccf" in do.fields("data")) == (answer == "Confirm")
+
+
+def test_a_guess_stays_open_in_the_saved_project_until_it_is_confirmed(do):
+    do("open_files", files={"book.csv": "exposure,pd\n100,0.01\n"})
+    do("open_files", files={"project.zip": downloaded(do, "project.zip")})
+    assert "LGD where there is none: 45%. Nobody has confirmed this yet." in do.text("data")
+    do.click("data", "Confirm")
+    assert "Nothing to settle" in do.text("data")

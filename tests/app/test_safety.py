@@ -4,6 +4,7 @@ import http.client
 import os
 import signal
 import socket
+import sqlite3
 import stat
 import subprocess
 import sys
@@ -130,6 +131,24 @@ def test_no_setting_from_the_page_names_a_scheduler(server, do):
     assert "connects to no scheduler" in do("rewrite", fields={"text": text})
     assert "connects to no scheduler" in do("open_files", files={"p.toml": text})
     assert server.session.draft.example
+
+
+def test_a_database_is_accepted_only_from_the_project_that_it_was_started_with(tmp_path):
+    for name in ("bank.db", "private.db"):
+        with closing(sqlite3.connect(tmp_path / name)) as database:
+            database.execute("create table loans as select 100 as exposure, 0.01 as pd, 0.4 as lgd")
+    own = "[book]\ndatabase = 'sqlite:///bank.db'\nquery = 'select * from loans'\n"
+    (tmp_path / "project.toml").write_text(own)
+    with Server(tmp_path / "project.toml") as server:
+        do = Steps(server.session)
+        assert "1 position of 1 obligor" in do.text("data")
+        assert do("rewrite", fields={"text": own + "[capital]\navailable = 5"}) == ""
+        for text in (own.replace("bank.db", "private.db"), own.replace("*", "exposure, pd")):
+            assert "connects to no database" in do("rewrite", fields={"text": text})
+            assert "connects to no database" in do("open_files", files={"p.toml": text})
+            assert "connects to no database" in do("open_earlier", files={"p.toml": text})
+        with pytest.raises(InputError, match="connects to no database"):
+            server.session.workspace.files().query("sqlite:///private.db", "select * from loans")
 
 
 def test_the_browser_is_not_given_the_token_on_its_command_line(server, monkeypatch):

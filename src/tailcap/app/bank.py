@@ -23,7 +23,7 @@ from tailcap.core.book import Book
 from tailcap.core.errors import InputError, Problem
 from tailcap.core.notes import Note
 from tailcap.core.result import Progress
-from tailcap.inputs.project import Project, merged
+from tailcap.inputs.project import Project
 from tailcap.inputs.registry import RISK_TYPES
 from tailcap.inputs.stress import StressSettings
 from tailcap.report.chapter import Chapter
@@ -34,7 +34,7 @@ from tailcap.report.sections.sensitivity import chapters as sensitivity_chapters
 from tailcap.report.writing import Content
 from tailcap.tables.files import Files
 
-__all__ = ["RESULT_FILE", "demo_files", "merged"]
+__all__ = ["RESULT_FILE", "demo_files"]
 
 Tables = Mapping[str, Any]
 

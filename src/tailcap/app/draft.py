@@ -7,8 +7,8 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from tailcap.app import bank
-from tailcap.app.bank import Inputs, Reading, Tables, merged
-from tailcap.app.keys import at, entries, with_values
+from tailcap.app.bank import Inputs, Reading, Tables
+from tailcap.app.keys import at, entries, tables_in, with_texts, with_values
 from tailcap.app.workspace import Workspace
 from tailcap.core.errors import InputError, Problem, Remedy, listed
 from tailcap.inputs.book_columns import BOOK_COLUMNS
@@ -16,7 +16,7 @@ from tailcap.inputs.project_text import project_toml
 from tailcap.inputs.tape.settings import BookSettings
 from tailcap.risks.loans.reading.book import book_table
 from tailcap.risks.loans.reading.guesses import Guess, Guesses
-from tailcap.tables.options import TableSettings
+from tailcap.tables.options import TableSettings, without_password
 from tailcap.tables.survey import Survey, survey
 
 SHOWN_ROWS = 200
@@ -60,7 +60,8 @@ class Draft:
 
     @property
     def tape(self) -> str | None:
-        return self.get("book.path")
+        database = self.get("book.database")
+        return without_password(database) if isinstance(database, str) else self.get("book.path")
 
     def get(self, key: str) -> Any:
         return at(self.given, key)
@@ -81,7 +82,7 @@ class Draft:
 
     @property
     def sheet_names(self) -> Sequence[str]:
-        return getattr(self.sheet, "sheets", ())
+        return self.sheet.sheets if self.sheet else ()
 
     def _with_rows_of_its_sheet(self, before: "Draft", values: Mapping[str, Any]) -> "Draft":
         keys = [f"book.{key}" for key in _OF_ONE_SHEET]
@@ -170,13 +171,13 @@ class Draft:
     @property
     def settings(self) -> Tables:
         """The tables of the project file."""
-        return merged({"book": self._guesses.values}, self.given) if self._guesses else self.given
+        return {**self.given, "book": self._guesses.values} if self._guesses else self.given
 
     @property
     def text(self) -> str:
-        """The project file."""
-        lines = [f"# A guess that nobody has confirmed: book.{guess.key}\n" for guess in self.guesses if guess.applies]
-        return "".join(lines) + "\n" * bool(lines) + project_toml(self.settings)
+        """The project file. It is made to be passed on, and so holds no password."""
+        secret = {table["database"] for table in tables_in(self.given) if isinstance(table.get("database"), str)}
+        return project_toml(with_texts(self.settings, lambda text: without_password(text) if text in secret else text))
 
     @property
     def inputs(self) -> Inputs:

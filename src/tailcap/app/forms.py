@@ -195,7 +195,7 @@ def _field(key: str, setting: Schema, required: bool) -> Field | None:
     ]
     free = [each for _, each in values if "enum" not in each and "const" not in each]
     kinds = {_KINDS[each["type"]] for each in free}
-    main = next((each for each in free if each["type"] != "string"), values[0][1])
+    main = next((each for each in free if each["type"] != "string"), free[0] if free else values[0][1])
     kind, bounds = _KINDS[main["type"]], {bound: main[bound] for bound in _BOUNDS if bound in main}
     if name in ("skip_rows", "keep_rows"):
         kind = "rows"
@@ -209,7 +209,8 @@ def _field(key: str, setting: Schema, required: bool) -> Field | None:
         kind = "percent"
     shapes = tuple(dict.fromkeys(shape for shape, _ in values))
     label = setting.get("label") or ("File" if name == "path" else name_of(name))
-    made = Field(key, label, kind, _help(setting), shapes=shapes, bounds=bounds, file=file, default=default)
+    hint = _help(setting).removeprefix("Relative to the project file.")
+    made = Field(key, label, kind, hint, shapes=shapes, bounds=bounds, file=file, default=default)
     if shapes == ("one",) and (kind == "switch" or not free):
         options = ["True", "False"] if kind == "switch" else keywords
         names = setting.get("choices") or (["Yes", "No"] if kind == "switch" else map(name_of, options))

@@ -14,7 +14,7 @@ from tailcap.app.bank import Outcome, Tables
 from tailcap.app.draft import Draft
 from tailcap.app.guard import new_token
 from tailcap.app.jobs import Job
-from tailcap.app.keys import tables_in, with_texts, with_values
+from tailcap.app.keys import with_texts, with_values
 from tailcap.app.view import View
 from tailcap.app.wording import in_words
 from tailcap.app.workspace import Workspace, is_project
@@ -117,7 +117,6 @@ class Session:
 
     def __post_init__(self) -> None:
         self.lock, self.token = threading.RLock(), new_token()
-        self._connections = _connections(self.draft.given)
 
     @classmethod
     def start(cls, workspace: Workspace, source: Path | None) -> "Session":
@@ -133,11 +132,9 @@ class Session:
             return cls(workspace, State(Draft(workspace, tables, guessing=False)))
         name = workspace.copy(source)
         if (packed := workspace.project([name])) is not None:
-            session = cls(workspace, State(Draft(workspace, {}, guessing=False)))
-            session.adopt(State(Draft(workspace, packed, guessing=False)), "")
-            session.history.clear()
-            return session
-        return cls(workspace, State(Draft(workspace, {"book": {"path": name}}, guessing=True)))
+            workspace.refuse_other_connections(packed)
+            bank.validate(packed, name)
+        return cls(workspace, State(Draft(workspace, packed or {"book": {"path": name}}, guessing=packed is None)))
 
     @property
     def draft(self) -> Draft:
@@ -161,9 +158,7 @@ class Session:
         `what` names the change, for Undo.
         """
         then = state.then or Earlier()
-        asked = _connections([state.draft.given, with_values(then.project or {}, then.changes)])
-        for kind, *_ in asked - self._connections:
-            raise InputError(f"The app connects to no {kind} but that of the project it was started with.")
+        self.workspace.refuse_other_connections([state.draft.given, with_values(then.project or {}, then.changes)])
         bank.validate(state.draft.given)
         if state.then != self.state.then and state.earlier:
             bank.validate(state.earlier.given)
@@ -217,13 +212,3 @@ class Session:
 def _light(state: State) -> State:
     """Without what it has read."""
     return State(replace(state.draft), state.then)
-
-
-def _connections(settings: Any) -> set[tuple[str, ...]]:
-    """Whatever these settings reach outside the workspace. A query counts too, since it may open other databases."""
-    return {
-        (kind, repr(table[kind]), repr(table.get("query")))
-        for table in tables_in(settings)
-        for kind in ("scheduler", "database")
-        if kind in table
-    }

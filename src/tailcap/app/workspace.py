@@ -15,7 +15,7 @@ from collections.abc import Sequence
 from pathlib import Path, PureWindowsPath
 from typing import IO, Any
 
-from tailcap.app.keys import with_texts
+from tailcap.app.keys import tables_in, with_texts
 from tailcap.core.calibrated import BESIDE
 from tailcap.core.errors import InputError, Problem, listed
 from tailcap.report.formats import shortened
@@ -42,13 +42,23 @@ class Workspace:
         self.folder.mkdir()
         self._latest: dict[str, str] = {}
         self._checksums: dict[str, str] = {}
+        self._origin, self._connections = Files(), set[tuple[str, ...]]()
         self._uploaded, self._lock = 0, threading.Lock()
 
     def close(self) -> None:
         shutil.rmtree(self.root, ignore_errors=True)
 
     def files(self) -> Files:
-        return _Confined(self.folder)
+        return _Confined(self)
+
+    def refuse_other_connections(self, settings: Any) -> None:
+        for kind, *_ in _connections(settings) - self._connections:
+            raise InputError(f"The app connects to no {kind} but that of the project it was started with.")
+
+    def query(self, database: str, query: str) -> list[tuple[str, list[Any]]]:
+        """It is asked once, so that its rows never change either."""
+        self.refuse_other_connections({"database": database, "query": query})
+        return self._origin.query(database, query)
 
     def checksum(self, name: str) -> str:
         """SHA-256, as a result records it. A name that is no file stands for itself."""
@@ -113,7 +123,11 @@ class Workspace:
         return name
 
     def adopt(self, settings: Any, beside: Files) -> Any:
-        """Copy the files that a project's settings name, and return the settings with the names of the copies."""
+        """Copy the files of the project that the app starts with, and return its settings with the copies' names.
+
+        Its databases and its scheduler are the only ones that the app will reach.
+        """
+        self._origin, self._connections = beside, _connections(settings)
 
         def copied(text: str) -> str:
             try:
@@ -176,6 +190,16 @@ def is_project(name: str) -> bool:
     return name.lower().endswith((".toml", ".toml.txt"))
 
 
+def _connections(settings: Any) -> set[tuple[str, ...]]:
+    """Whatever these settings reach outside the workspace. The query counts too, since it may open other databases."""
+    return {
+        (kind, repr(table[kind]), repr(table.get("query")))
+        for table in tables_in(settings)
+        for kind in ("scheduler", "database")
+        if isinstance(table.get(kind), str)
+    }
+
+
 def too_large(name: str) -> InputError:
     advice = "Save it as Parquet, or start the app with it: tailcap serve FILE."
     return InputError(Problem(f"is larger than the limit of {LARGEST_UPLOAD / 1e6:g} MB. {advice}", name))
@@ -183,6 +207,13 @@ def too_large(name: str) -> InputError:
 
 class _Confined(Files):
     """Knows the files of its folder by their names, and nothing else of this machine."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace.folder)
+        self._workspace = workspace
+
+    def query(self, database: str, query: str) -> list[tuple[str, list[Any]]]:
+        return self._workspace.query(database, query)
 
     def locate(self, path: str) -> Path:
         if _NOT_IN_A_NAME.search(path) or not path:

@@ -28,7 +28,7 @@ def controls(session: Session, tab: Tab) -> list[w.Node]:
     found = draft.sheet if tab.first_row == 1 else draft.rows(tab.first_row)
     open_points = doubts.of_draft(draft, "project")
     asked = {guess.value for guess in draft.guesses if guess.place[0] == "columns"}
-    notes = [note for note in draft.reading.notes if not doubts_in([note])]
+    notes = [note for note in draft.reading.notes if not doubts_in([note]) and not doubts.is_of_a_guess(note)]
     notes = [note for note in notes if note.code != "unused-column" or not any(f'"{each}"' in note for each in asked)]
     title = f"To settle ({len(open_points)})" if open_points else "Nothing to settle"
     more = w.row(w.upload("Add a file that the project names", add_files, several=True))

@@ -23,7 +23,9 @@ def _fields(draft: Draft) -> tuple[list[Field], list[Field]]:
     used = dict.fromkeys((*_FIRST, *reading.understood, *(draft.get("book.defaults") or ())))
     used |= dict.fromkeys(name for name in reading.columns if name in forms.COLUMNS or _is_asked_for(name, draft))
     fields = [
-        forms.column_field(name)._replace(hint=hints.get(name, ""), suggestions=reading.columns.get(name))
+        Field(name, forms.name_of(name), hint=hints.get(name, ""), suggestions=reading.columns[name])
+        if name in reading.columns and name not in reading.understood
+        else forms.column_field(name)._replace(hint=hints.get(name, ""), suggestions=reading.columns.get(name))
         for name in {**used, **reading.columns}
         if name not in _NOT_TYPED
     ]

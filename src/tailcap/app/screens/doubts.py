@@ -9,6 +9,7 @@ from tailcap.app.actions import Sent, action
 from tailcap.app.draft import Draft
 from tailcap.app.fields import Field, read_fields
 from tailcap.app.forms import name_of
+from tailcap.app.keys import at, entries
 from tailcap.app.screens import settings
 from tailcap.app.screens.settings import Target, settle
 from tailcap.app.session import Session
@@ -25,7 +26,24 @@ _NO_SCALE = "Which PD has each rating? Without a table of the two, the ratings a
 
 def of_draft(draft: Draft, target: Target) -> list[w.Node]:
     """Problems, which stop a run, come first."""
-    return [*problems([*draft.problems, *doubts_in(draft.reading.notes)], draft, target), *_guesses(draft, target)]
+    found = problems([*draft.problems, *doubts_in(draft.reading.notes)], draft, target)
+    return [*found, *_guesses(draft, target), *_saved_guesses(draft, target)]
+
+
+def is_of_a_guess(note: Note) -> bool:
+    """Whether it only repeats what `of_draft` asks."""
+    return note.code == "unconfirmed" and "book.unconfirmed" in note
+
+
+def _saved_guesses(draft: Draft, target: Target) -> Iterator[w.Node]:
+    """Those that nobody had confirmed when the project was saved."""
+    names, book = entries(draft.get("book.unconfirmed")), draft.get("book") or {}
+    for name in names:
+        keys = [f"book.{key}" for key in (name, f"columns.{name}", f"defaults.{name}") if at(book, key) is not None]
+        values = (f"{field.name}: {field.in_words(draft.get(field.key))}." for field in forms.fields(*keys))
+        rest = {"book.unconfirmed": [each for each in names if each != name] or None}
+        sentence = f"{' '.join(values) or name_of(name)} Nobody has confirmed this yet."
+        yield w.message("Guess", sentence, w.row(w.button("Confirm", settle, [target, rest])))
 
 
 def problems(found: Iterable[Problem], draft: Draft, target: Target) -> Iterator[w.Node]:
@@ -59,6 +77,9 @@ def _guesses(draft: Draft, target: Target) -> Iterator[w.Node]:
     rates = [guess for guess in draft.guesses if guess.place[0] == "exchange_rates"]
     for guess in (each for each in draft.guesses if each not in rates):
         kind, key = "Guess" if guess.applies else "Question", f"book.{guess.key}"
+        if guess.question is not None:
+            yield w.message(kind, _sentence(guess), _remedies(guess.question.remedies, target))
+            continue
         if guess.key == "percent":
             yes, no = Remedy("Yes, in percent", {key: guess.value}), Remedy("No", {key: []})
             sentence = f"{' and '.join(map(name_of, guess.value))} in percent. {guess.doubt}"
@@ -66,14 +87,14 @@ def _guesses(draft: Draft, target: Target) -> Iterator[w.Node]:
             continue
         together = [guess, *(rates if guess.key == "currency" else ())]
         fields = [settings.fitted(field, draft) for field in forms.fields(*(f"book.{each.key}" for each in together))]
-        entries = [
+        controls = [
             w.control(field._replace(hint=""), _proposed(field, each))
             for field, each in zip(fields, together, strict=True)
         ]
         sends = w.submit("Confirm" if guess.applies else "Use", confirm, target)
         unused = guess.place[0] == "columns" and guess.value and guess.key != "columns.exposure"
         leave = w.button("Leave it out", settle, [target, {key: ""}]) if unused else None
-        yield w.message(kind, _sentence(guess), w.form(w.row(*entries, sends, leave)))
+        yield w.message(kind, _sentence(guess), w.form(w.row(*controls, sends, leave)))
 
 
 def _sentence(guess: Guess) -> str:

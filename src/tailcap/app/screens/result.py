@@ -6,6 +6,7 @@ from tailcap.app import bank
 from tailcap.app import widgets as w
 from tailcap.app.actions import Sent, action
 from tailcap.app.draft import Draft
+from tailcap.app.keys import at, entries
 from tailcap.app.session import Run, Session, Tab
 from tailcap.core.result import Progress
 
@@ -60,7 +61,7 @@ def _outdated(title: str, draft: Draft, again: w.Node, earlier: Draft | None = N
 
 
 def _guessed(draft: Draft) -> w.Node:
-    guesses = sum(guess.applies for guess in draft.guesses)
+    guesses = len(entries(at(draft.settings, "book.unconfirmed")))
     count = f"{guesses} guesses" if guesses > 1 else "a guess"
     return w.message("Guess", f"This rests on {count} that you have not confirmed under Data.") if guesses else None
 
