@@ -64,7 +64,7 @@ class Field(NamedTuple):
             between = " or " if self.kind == "text" else ", "
             return "; ".join(f"{name} = {self._joined(inner, between)}" for name, inner in value.items())
         has_commas = isinstance(value, list) and any("," in each for each in value if isinstance(each, str))
-        return self._joined(value, "; " if has_commas else ", ")
+        return self._joined(value, "; " if has_commas or self.file else ", ")
 
     def _joined(self, value: Any, between: str) -> str:
         values = value if isinstance(value, list | tuple) else [value]
@@ -99,7 +99,12 @@ class Field(NamedTuple):
             return self._rows(text)
         if text.lower() in self.words:
             return text.lower()
-        if self.file and "=" not in text and (self.kind == "text" or re.search(r"\.[a-z]\w+$", text, re.IGNORECASE)):
+        if (
+            self.file
+            and "list" not in self.shapes
+            and "=" not in text
+            and (self.kind == "text" or re.search(r"\.[a-z]\w+$", text, re.IGNORECASE))
+        ):
             return text
         if self._takes_pairs and ("=" in text or not {"one", "list"} & {*self.shapes}):
             return self._pairs(text)
@@ -126,7 +131,7 @@ class Field(NamedTuple):
 
     def _list(self, text: str) -> list[Any]:
         if self.kind == "text":
-            return [each.strip() for each in text.split(";" if ";" in text else ",") if each.strip()]
+            return [each.strip() for each in text.split(";" if ";" in text or self.file else ",") if each.strip()]
         items = [each for each in re.split(r";" if ";" in text else r",\s+", text) if each.strip()]
         if ";" not in text and any(each.count(",") == 1 and "." not in each for each in items):
             raise self._refused(f'"{text}" could be one number or two. Write them like 99, 99.9.')

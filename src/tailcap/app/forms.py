@@ -65,7 +65,10 @@ def name_of(key: str) -> str:
 
 @cache
 def project() -> Form:
-    schema = bank.schema()
+    return of_schema(bank.schema())
+
+
+def of_schema(schema: Schema) -> Form:
     return _form("", {}, schema, schema["$defs"], repeated=False)
 
 

@@ -10,7 +10,7 @@ from dash import Dash, Input, Output, State, dcc, html, no_update
 from tailcap.app import widgets as w
 from tailcap.app.actions import Sent, action, perform
 from tailcap.app.jobs import problems_of
-from tailcap.app.screens import assumptions, compare, data, deal, download, drill, result, sensitivity, stress
+from tailcap.app.screens import assumptions, compare, data, deal, download, drill, history, result, sensitivity, stress
 from tailcap.app.session import Session, Tab
 from tailcap.app.workspace import LARGEST_UPLOAD, too_large
 from tailcap.core.errors import InputError
@@ -107,6 +107,7 @@ def dash_app(session: Session) -> Dash:
             taken = perform(session, tab, sent["steps"]) if sent else 0
             session.collect()
             now = {"controls": [session.steps], "outcome": [session.steps, session.results]}
+            now["controls"] += [session.results] if tab.page in history.PAGES else []  # which show their own
             screen = SCREENS[tab.screen]
             parts = [
                 no_update if drawn and drawn[name] == version else _drawn(getattr(screen, name), session, tab, version)

@@ -18,6 +18,7 @@ from tailcap.app.keys import with_texts, with_values
 from tailcap.app.view import View
 from tailcap.app.wording import in_words
 from tailcap.app.workspace import Workspace, is_project
+from tailcap.calibration.fit import Fit
 from tailcap.core.errors import InputError, Problem, listed
 from tailcap.core.result import Progress
 from tailcap.report.document import Document
@@ -107,6 +108,7 @@ class Session:
     run: Run | None = None
     view: View | None = None
     trials: dict[str, Trial] = field(default_factory=dict)
+    fits: dict[str, Fit] = field(default_factory=dict)
     job: Job | None = None
     said: str = ""
     problems: tuple[Problem, ...] = ()

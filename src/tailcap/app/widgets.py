@@ -65,7 +65,11 @@ def control(field: Field, text: str = "", sends: Action | None = None) -> Node:
         ]
         entry = html.Select(options, name=field.key, **({"data-sends": sends.__name__} if sends else {}))
     if field.file:
-        wiring = {"data-upload": "one", "data-field": field.key, "aria-label": f"Upload: {field.name}"}
+        wiring = {
+            "data-upload": "several" if "list" in field.shapes else "one",
+            "data-field": field.key,
+            "aria-label": f"Upload: {field.name}",
+        }
         more.insert(0, html.Button("Upload", type="button", **wiring))
     label = html.Label([html.Span(printable(field.label)), entry])
     return html.Div([label, *more], className="field file" if field.file else "field")
@@ -100,8 +104,8 @@ def message(kind: str, sentence: str, *children: Node) -> Node:
     )
 
 
-def problem(found: Problem, *children: Node) -> Node:
-    return message("Problem", Problem.__str__(found), *children)
+def problem(found: Problem) -> Node:
+    return message("Problem", str(found))
 
 
 def notes(found: Sequence[Note], control: Callable[[Note], Node] = lambda _: None) -> list[Node]:

@@ -10,7 +10,7 @@ from tailcap.app.fields import ELSEWHERE, Field
 
 _VALUE = r"""(?:-?\d[\d_]*(?:\.\d+)?(?:e[-+]?\d+)?(?![-\d])|"[^"]*"|'[^']*'|\[[^\]]*\]|\{[^}]*\}|[Tt]rue|[Ff]alse)"""
 _MENTION = re.compile(
-    rf"""(?P<quoted>"[^"\n]*")|\[\[?(?P<table>[a-z_.]+)\]\]?|"""
+    rf"""(?P<quoted>"[^"\n]*")|\[\[?(?P<table>[a-z_.]+)\]\]?|(?<![\w-])--(?P<flag>[a-z][a-z-]+)|"""
     rf"""(?<![\w./-])(?P<key>[a-z][a-z\d_]*(?:\[\d+\])?(?:\.\w+(?:\[\d+\])?)*)(?![\w/-]|\.\w)"""
     rf"""(?: = (?P<value>{_VALUE}))?"""
 )
@@ -29,6 +29,8 @@ def named_fields(sentence: str) -> list[Field]:
 
 
 def _reworded(mention: re.Match[str], subject: str) -> str:
+    if mention["flag"]:
+        return f"“{forms.name_of(mention['flag'].replace('-', '_'))}”"
     key, written = mention["key"] or "", mention["value"]
     begins = mention.start() == 0 and mention.string[mention.end() :].startswith(":")
     if (table := _table(mention["table"] or key)) and (mention["table"] or begins or not key.isalpha()):

@@ -158,12 +158,12 @@
   function uploadFor(button, files) {
     const { form, dataset } = button;
     if (!dataset.field) return upload(files, (names) => send({ ...step(button), files: names }));
-    const fill = ([name]) => {
-      type(form.elements[dataset.field], name);
+    const fill = (names) => {
+      type(form.elements[dataset.field], names.join("; "));
       if (["adds", "asks"].includes(form.dataset.habit)) transmit(() => []);
       else submit(mainButton(form));
     };
-    upload(files.slice(0, 1), fill, true);
+    upload(dataset.upload === "several" ? files : files.slice(0, 1), fill, true);
   }
 
   function choose(button) {

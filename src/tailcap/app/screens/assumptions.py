@@ -9,7 +9,7 @@ from tailcap.app import bank, forms
 from tailcap.app import widgets as w
 from tailcap.app.actions import Sent, action
 from tailcap.app.draft import Draft
-from tailcap.app.screens import doubts, settings
+from tailcap.app.screens import doubts, history, settings
 from tailcap.app.screens.data import add_files
 from tailcap.app.session import Session, Tab
 from tailcap.core.errors import InputError
@@ -28,7 +28,7 @@ _OF_THE_LOANS = {
 _PAGES = {
     "Loans": ("book", "dependence", "migration", "tranches"),
     "The years ahead": ("plan", "economy"),
-    "How sure it is": ("uncertainty",),
+    "From history": ("loans", "macro", "uncertainty"),
 }
 """The tables under each heading. Other risk types come after the loans, and the remaining tables last."""
 _ELSEWHERE = ("limits", "stress", "sensitivity", "capital")
@@ -39,6 +39,8 @@ def controls(session: Session, tab: Tab) -> list[w.Node]:
     draft, tables = session.draft, {each.key: each for each in forms.project().inner}
     if tab.page in tables:
         page = [w.card(tables[tab.page].title, *settings.table(draft, tables[tab.page]))]
+    elif tab.page in history.PAGES:
+        page = history.page(session, tab.page)
     else:
         page = _text(draft) if tab.page == _TEXT else _usual(draft)
     problems = doubts.problems(draft.problems, draft, "project")
@@ -46,7 +48,9 @@ def controls(session: Session, tab: Tab) -> list[w.Node]:
 
 
 def _pages(draft: Draft, tab: Tab) -> w.Node:
-    titles = {each.key: each.title for each in forms.project().inner if each.key not in _ELSEWHERE}
+    titles = {
+        each.key: each.title for each in (*forms.project().inner, *history.PAGES.values()) if each.key not in _ELSEWHERE
+    }
 
     def link(key: str, title: str) -> w.Node:
         style = "link" + (" in-use" if draft.get(key or "-") is not None else "")

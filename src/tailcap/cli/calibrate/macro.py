@@ -7,7 +7,6 @@ import typer
 
 from tailcap.cli.calibrate.output import TableSet, deliver, table_settings
 from tailcap.cli.common import Json, Out, Strict
-from tailcap.core.errors import InputError
 
 
 def macro(
@@ -40,34 +39,15 @@ def macro(
 
     Writes macro.json for economy.model, and macro.html with the fit over time.
     """
-    import math
     from dataclasses import replace
 
-    from tailcap.calibration.macro import fit_macro, split_term, usage
-    from tailcap.inputs.macro_tables import months_of, read_rates, read_variables
+    from tailcap.calibration.macro import usage
+    from tailcap.inputs.macro_fit import MacroOptions, calibrate_macro
     from tailcap.report.macro import macro_page
     from tailcap.tables.files import Files
 
-    within = (months_of(first, "--from")[0] if first else -math.inf, months_of(last, "--to")[1] if last else math.inf)
-    excluded = [_spell(text) for text in exclude or ()]
-    files, terms = Files(), [split_term(text) for text in variable]
-    named = [[part.strip() for part in text.rpartition("=")[::2]] for text in series or ()]
-    rates = read_rates(table_settings(file, assignments), [name for _, name in named], unit, files)
-    if named:
-        rates = replace(rates, names=tuple(sector or own for (sector, _), own in zip(named, rates.names, strict=True)))
-    if len(set(rates.names)) < len(rates.names):
-        raise InputError("--series names a series or a sector twice.")
-    variables = read_variables(table_settings(history, history_assignments), [name for name, _ in terms], "", files)
-    fit = fit_macro(rates, variables, terms, within, excluded)
+    tables = {"rates": table_settings(file, assignments), "history": table_settings(history, history_assignments)}
+    chosen = {"variable": variable, "series": series or (), "exclude": exclude or (), "unit": unit}
+    fit = calibrate_macro(MacroOptions.parse(tables | chosen | {"first": first, "last": last}), files := Files())
     fit = replace(fit, notes=(*fit.notes, usage(fit)), page=macro_page(fit, files.checksums) if out else None)
     deliver(fit, out, json, strict, files.locations)
-
-
-def _spell(text: str) -> tuple[int, int]:
-    from tailcap.inputs.macro_tables import months_of
-
-    start, _, end = text.partition(":")
-    first, last = months_of(start, "--exclude")[0], months_of(end or start, "--exclude")[1]
-    if last < first:
-        raise InputError(f"--exclude {text} ends before it begins.")
-    return first, last

@@ -11,22 +11,32 @@ from tailcap.calibration.loans.fit import By, LoansFit, fit_loans
 from tailcap.calibration.loans.ratings import Estimator, Rows
 from tailcap.core.errors import InputError, Problem
 from tailcap.core.notes import Note
-from tailcap.core.settings import Number, Settings, Whole
+from tailcap.core.settings import Label, Number, Settings, Whole
 from tailcap.inputs import loan_history
 from tailcap.inputs.returns import period_days
-from tailcap.tables.table import read_source
+from tailcap.tables.table import Table, read_source
 
 Source = str | os.PathLike[str] | Any
 """A file, or a data frame (pandas, Polars, a dict of columns)."""
 
 
-class _Options(Settings):
-    confidence: Annotated[Number, Field(ge=0.5, le=0.9999)]
-    asset_correlation: Annotated[Number, Field(ge=0, le=0.9)] | None
-    by: By | None
-    estimator: Estimator
-    rows: Rows | None
-    seed: Annotated[Whole, Field(ge=0)]
+class LoansOptions(Settings):
+    """Each grade's PD, the asset correlation and the transitions, from the bank's own history."""
+
+    confidence: Annotated[Number, Field(ge=0.5, le=0.9999), Label("Confidence of prudent PDs")] = 0.75
+    """Grades with few defaults get such a PD."""
+    asset_correlation: Annotated[Number, Field(ge=0, le=0.9)] | None = None
+    """Take this one, and estimate none."""
+    by: Annotated[By | None, Label("An asset correlation for each")] = None
+    estimator: Estimator = "cohort"
+    """Of the transition matrix."""
+    rows: Rows | None = None
+    """What the rows of obligors are. Default: as they look."""
+    first: Annotated[str | None, Label("From")] = None
+    """Such as 1990."""
+    last: Annotated[str | None, Label("To")] = None
+    seed: Annotated[Whole, Field(ge=0)] = 0
+    """Of the draws."""
 
 
 def calibrate_loans(
@@ -55,11 +65,14 @@ def calibrate_loans(
     - `table`: the settings of every table, such as `sheet` and `columns`.
     """
     given = {"confidence": confidence, "asset_correlation": asset_correlation, "by": by, "estimator": estimator}
-    options = _Options.parse(given | {"rows": rows, "seed": seed})
-    days = period_days(first, "--from")[0], period_days(last, "--to")[1]
-    start, end = (None if day is None else int(day.astype(int)) for day in days)
+    options = LoansOptions.parse(given | {"rows": rows, "first": first, "last": last, "seed": seed})
     sources = history if isinstance(history, list | tuple) else [history]
-    tables = [read_source(source, loan_history.HISTORY_COLUMNS, table) for source in sources]
+    return fit_history([read_source(source, loan_history.HISTORY_COLUMNS, table) for source in sources], options)
+
+
+def fit_history(tables: Sequence[Table], options: LoansOptions) -> LoansFit:
+    days = period_days(options.first, "--from")[0], period_days(options.last, "--to")[1]
+    start, end = (None if day is None else int(day.astype(int)) for day in days)
     if not tables:
         raise InputError("Name at least one file of history.")
 
@@ -69,11 +82,11 @@ def calibrate_loans(
         seen = ratings.experience(options.rows, options.estimator, start, end)
         seen = replace(seen, notes=(*notes, *seen.notes))
     elif loan_history.is_matrix(tables[0]):
-        if first or last or rows:
+        if options.first or options.last or options.rows:
             raise InputError(Problem("holds transition counts, which have no dates or obligors.", tables[0].source))
         seen = loan_history.of_matrix(tables[0], options.estimator)
     else:
-        if rows or estimator != "cohort":
+        if options.rows or options.estimator != "cohort":
             raise InputError(Problem("holds only defaults, so --rows and --estimator do not apply.", tables[0].source))
         seen = loan_history.of_counts(tables[0], start, end)
     return fit_loans(seen, options.confidence, options.asset_correlation, options.by, options.seed)

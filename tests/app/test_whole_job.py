@@ -1,0 +1,57 @@
+"""What the app does beyond the loan book: calibration, other risks, the plan and sensitivity."""
+
+import numpy as np
+import polars as pl
+import pytest
+
+import tailcap
+from tests.app.tapes import QUICK, SMALL
+
+YEARS = range(1990, 2020)
+
+
+def test_pds_from_a_history_are_those_of_the_library(do, tmp_path):
+    generator = np.random.default_rng(3)
+    counts = "year,grade,obligors,defaults\n" + "".join(
+        f"{year},{grade},1000,{generator.binomial(1000, pd * swing)}\n"
+        for year, swing in zip(YEARS, generator.lognormal(0, 0.5, len(YEARS)), strict=True)
+        for grade, pd in (("A", 0.005), ("B", 0.03))
+    )
+    (tmp_path / "counts.csv").write_text(counts)
+    fit = tailcap.calibrate_loans(tmp_path / "counts.csv")
+    do("open_files", files={"book.csv": "exposure,rating,lgd\n100,A,1\n200,B,1\n"})
+    do.upload({"counts.csv": counts})
+    assert do("estimate", "loans", {"loans.history": "counts.csv"}) == ""
+    assert "Use the estimates" in do.text("assumptions", "loans")
+    assert do("use_fit", "loans") == ""
+    draft = do.session.draft.ready()
+    assert draft.reading.totals.expected_loss == pytest.approx(100 * fit.grades[0].scale + 200 * fit.grades[1].scale)
+    assert draft.get("dependence.asset_correlation") == pytest.approx(fit.asset_correlation.estimate, rel=1e-4)
+
+
+def test_a_macro_fit_becomes_the_model_of_the_economy(do):
+    generator = np.random.default_rng(3)
+    growth = generator.normal(2, 2, len(YEARS))
+    rates = 0.01 * np.exp(-0.2 * growth + generator.normal(0, 0.1, len(YEARS)))
+    do("open_files", files={"book.csv": SMALL})
+    do.upload(
+        {
+            f"{name}.csv": f"date,{name}\n"
+            + "".join(f"{year},{x:.5f}\n" for year, x in zip(YEARS, values, strict=True))
+            for name, values in (("losses", rates), ("growth", growth))
+        }
+    )
+    typed = {"macro.rates": "losses.csv", "macro.history": "growth.csv", "macro.variable": "growth"}
+    assert "“Exclude” 2005:2001 ends before" in do("estimate", "macro", typed | {"macro.exclude": "2005:2001"})
+    assert do("estimate", "macro", typed) == ""
+    assert do.session.fits["macro"]["growth"].value < 0
+    assert "Use the estimates" in do.text("assumptions", "macro")
+
+
+def test_sensitivity_is_that_of_the_library(do):
+    do("open_files", files={"book.csv": SMALL})
+    do.session.change(QUICK)
+    assert do.set({"sensitivity.pd_scale": "0.5, 2"}) == do("try_sensitivity") == ""
+    (project := do.session.workspace.folder / "project.toml").write_text(do.session.draft.text)
+    shown = [cell for row in do.session.trials["sensitivity"].report.chapters[0].tables[0].rows for cell in row]
+    assert tailcap.sensitivity(project).to_frame().select(pl.selectors.float()).max_horizontal().max() in shown
