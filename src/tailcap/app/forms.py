@@ -28,6 +28,7 @@ _COLUMN_NAMES = {
     "elbe": "Best estimate of loss",
     "count": "Loans in the pool",
 }
+_USUAL_LABELS = {"path": "File", "where": "Only where", "parts": "Only these parts", "as_of": "Reporting date"}
 _COLUMN_KINDS: dict[str, Kind] = {
     "fraction": "percent",
     "amount": "amount",
@@ -211,7 +212,7 @@ def _field(key: str, setting: Schema, required: bool) -> Field | None:
     elif kind == "number" and unit is None and min(bounds.get("maximum", 2), bounds.get("exclusiveMaximum", 2)) <= 1:
         kind = "percent"
     shapes = tuple(dict.fromkeys(shape for shape, _ in values))
-    label = setting.get("label") or ("File" if name == "path" else name_of(name))
+    label = setting.get("label") or _USUAL_LABELS.get(name) or name_of(name)
     hint = _help(setting).removeprefix("Relative to the project file.")
     made = Field(key, label, kind, hint, shapes=shapes, bounds=bounds, file=file, default=default)
     if shapes == ("one",) and (kind == "switch" or not free):

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer
 
-from tailcap.core.settings import OneOrMore, Settings
+from tailcap.core.settings import Label, OneOrMore, Settings
 from tailcap.tables.layout import Region
 
 Value = bool | int | float | str
@@ -33,45 +33,51 @@ class TableSettings(Settings):
 
     path: str | None = None
     """Relative to the project file."""
-    database: Annotated[str, PlainSerializer(without_password, when_used="json")] | None = Field(None, repr=False)
+    database: Annotated[str, PlainSerializer(without_password, when_used="json")] | None = Field(
+        default=None, repr=False
+    )
     """In the place of `path`: a URL such as "sqlite:///bank.db", or "env:NAME" for a variable that holds one."""
     query: str | None = None
     """The SQL that gives the table from `database`."""
     sheet: str | RowNumber | None = None
     """A name, or a number from 1. Default: the one sheet that holds such a table."""
-    range: Annotated[str, AfterValidator(_cells)] | None = None
+    range: Annotated[Annotated[str, AfterValidator(_cells)] | None, Label("Cells")] = None
     """The table's cells with its header, such as "B4:H120", or "B4:H" down to the end. Default: found by structure."""
-    columns: dict[str, str] = Field(default_factory=dict)
+    columns: Annotated[dict[str, str], Label("Headers of the columns")] = Field(default_factory=dict)
     """The header of each column that is not recognised. An empty name leaves a recognised column unused."""
     where: Selection = Field(default_factory=dict)
     """Keep the rows that have this value, or one of these values, in each of these columns."""
-    snapshot: Literal["latest", "all"] | datetime.date | None = None
+    snapshot: Annotated[Literal["latest", "all"] | datetime.date | None, Label("Reporting date to take")] = None
     """The reporting date to take, by the column `date`, where the file holds several. "all" adds them up."""
     values: dict[str, dict[str, str]] = Field(default_factory=dict)
     """For each column, the file's own words with those that Tailcap should read."""
-    missing: Annotated[tuple[float | str, ...], OneOrMore] = ()
+    missing: Annotated[tuple[float | str, ...], OneOrMore, Label("Codes for an empty cell")] = ()
     """Codes that stand for an empty cell, such as -99.99."""
-    defaults: dict[str, float | str] = Field(default_factory=dict)
+    defaults: Annotated[dict[str, float | str], Label("Values where there are none")] = Field(default_factory=dict)
     """Values for missing columns and empty cells."""
-    percent: Annotated[tuple[str, ...], OneOrMore] = ()
+    percent: Annotated[tuple[str, ...], OneOrMore, Label("Columns in percent")] = ()
     """Columns that are given in percent without saying so."""
-    fractions: Annotated[tuple[str, ...], OneOrMore] = ()
+    fractions: Annotated[tuple[str, ...], OneOrMore, Label("Columns in fractions")] = ()
     """Columns that hold fractions, whatever their header says."""
-    decimal: Literal[".", ","] | None = None
+    decimal: Annotated[Literal[".", ","] | None, Label("Decimal mark", choices=("Point", "Comma"))] = None
     """The decimal mark, where the numbers do not reveal it."""
-    date_format: str | None = None
+    date_format: Annotated[str | None, Label("Form of the dates")] = None
     """Such as "%d/%m/%Y" or "%m%Y", or "excel" for day numbers, where the dates do not reveal it."""
-    separator: Annotated[Literal[",", ";", "\t", "|"] | None, BeforeValidator(_tab)] = None
+    separator: Annotated[
+        Literal[",", ";", "\t", "|"] | None,
+        BeforeValidator(_tab),
+        Label("Separator", choices=("Comma", "Semicolon", "Tab", "Bar")),
+    ] = None
     """Between the cells of a text file. Default: found from its rows."""
     encoding: str | None = None
     """Of a text file that is not Unicode. Default: the likeliest code page, with a note."""
     header_row: RowNumber | None = None
     """The header's row, numbered as in a spreadsheet. Default: found by its names."""
-    skip_rows: Annotated[tuple[RowNumber, ...], OneOrMore] = ()
+    skip_rows: Annotated[tuple[RowNumber, ...], OneOrMore, Label("Rows to leave out")] = ()
     """Rows to leave out, numbered as in a spreadsheet."""
-    keep_rows: Annotated[tuple[RowNumber, ...], OneOrMore] = ()
+    keep_rows: Annotated[tuple[RowNumber, ...], OneOrMore, Label("Rows that count")] = ()
     """Rows that are records, however much they look like a total or a heading."""
-    totals: bool = True
+    totals: Annotated[bool, Label("Rows of totals", choices=("Are left out", "Are not looked for"))] = True
     """Look for totals rows, and leave them out."""
     unconfirmed: Annotated[tuple[str, ...], OneOrMore] = ()
     """The columns and settings that were guessed. Each is a warning until it is taken off this list."""

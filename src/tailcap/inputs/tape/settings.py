@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from tailcap.core.settings import OneOrMore, Positive
+from tailcap.core.settings import Label, OneOrMore, Positive
 from tailcap.tables.options import File, TableSettings
 
 _PathAsText = BeforeValidator(lambda value: os.fspath(value) if isinstance(value, os.PathLike) else value)
@@ -23,9 +23,9 @@ class LookupSettings(TableSettings):
 
     path: Annotated[str | None, _PathAsText] = None
     """Relative to the project file."""
-    on: Annotated[dict[str, str], BeforeValidator(_same_on_both_sides), Field(min_length=1)]
+    on: Annotated[dict[str, str], BeforeValidator(_same_on_both_sides), Field(min_length=1), Label("Keys")]
     """The key: each of the book's columns with that of this table. A name alone stands for both."""
-    take: Annotated[tuple[str, ...], OneOrMore, Field(min_length=1)]
+    take: Annotated[tuple[str, ...], OneOrMore, Field(min_length=1), Label("Columns to take")]
     """The columns to join. They count as if the book had them."""
     aliases: dict[str, str | int] = Field(default_factory=dict)
     """The book's spelling of a key, and this table's."""
@@ -36,17 +36,25 @@ class BookSettings(TableSettings):
 
     rating_scale: Annotated[File | None, _PathAsText] = None
     """A table of rating and pd, or "agency" for the built-in one. For positions that have no PD of their own."""
-    as_of: datetime.date | None = None
+    as_of: Annotated[datetime.date | None, Label("Reporting date")] = None
     """The reporting date, where maturities are dates."""
-    maturity_unit: Literal["years", "months", "days"] | None = None
+    maturity_unit: Annotated[Literal["years", "months", "days"] | None, Label("Unit of the maturities")] = None
     """Of maturities that are numbers. Default: what their header says, else years."""
-    negative: Literal["error", "zero", "net", "short"] = "error"
+    negative: Annotated[
+        Literal["error", "zero", "net", "short"],
+        Label(
+            "Negative exposures",
+            choices=("Refuse them", "Count them as 0", "Net them within the obligor", "They are hedges"),
+        ),
+    ] = "error"
     """A negative exposure is refused, counts as 0, is netted within its obligor, or is a gain on default."""
-    currency: str | None = None
+    currency: Annotated[str | None, Label("Currency of the results")] = None
     """The currency of the results, such as "EUR". Every other currency in the book then needs a rate."""
     exchange_rates: Annotated[dict[str, Positive] | File | None, _PathAsText] = None
-    """Units of `currency` for one unit of each other: such as { USD = 0.92 }, or a file of currency and rate."""
+    """One unit of each currency in that of the results, such as USD = 0.92. Or a file of currency and rate."""
     lookup: Annotated[
-        tuple[LookupSettings, ...], BeforeValidator(lambda value: [value] if isinstance(value, Mapping) else value)
+        tuple[LookupSettings, ...],
+        BeforeValidator(lambda value: [value] if isinstance(value, Mapping) else value),
+        Label("Lookups"),
     ] = ()
     """Tables to join, in this order."""
