@@ -1,5 +1,6 @@
 """Tables from a query. The PostgreSQL of these tests is the throwaway one that `.ci/run` starts on loopback."""
 
+import json
 import os
 import sqlite3
 from contextlib import closing
@@ -116,6 +117,14 @@ def test_a_refused_login(postgres):
 def test_faults_of_a_server(postgres, query, message):
     with pytest.raises(tailcap.InputError, match=message):
         read_table(TableSettings(database=postgres, query=query))
+
+
+def test_a_stored_project_and_its_result(command):
+    folder = Path(__file__).parents[1] / "stored" / "schema-1-icaap" / "reading"
+    for result in (command("run", folder / "project.toml", "--json").json, command("report", folder, "--json").json):
+        assert result["book"]["expected_loss"] == pytest.approx(0.4 * (1000 * 0.01 + 500 * 0.03))
+        assert [note["code"] for note in result["diagnostics"] if note["severity"] == "warning"] == ["unconfirmed"]
+        assert result["inputs"][-1] == json.loads((folder / "result.json").read_text("utf-8"))["inputs"][-1]
 
 
 def test_frames_stand_for_files_and_have_checksums():

@@ -242,6 +242,17 @@ def test_transition_counts(command):
     assert expected_loss == pytest.approx(0.45 * (400 * 1 / 500 + 250 * 4 / 400 + 170 * 15 / 200))
 
 
+def test_counts_with_a_cell_missing_are_refused(command):
+    Path("counts.csv").write_text((CASES / "13c-transition-counts.csv").read_text().replace("470", "n/a"))
+    assert "add up to 100%" in command("check", CASES / "13c.toml", "--set", "migration.transitions=counts.csv").err
+
+
+def test_the_hints_of_every_table_are_tried(tmp_path):
+    (tmp_path / "scale.csv").write_text("rating,pd\nA,0.5\nB,4\nC,20\n")
+    (doubt,) = attempt({"exposure": [5], "rating": ["A"]}, {"rating_scale": tmp_path / "scale.csv"})[1]
+    assert str(doubt).endswith('in percent (3 rows): set book.rating_scale.percent = ["pd"].')
+
+
 def test_titles(tmp_path):
     table = "{}\nName,Exposure,PD\n{} Mills,{},0.01\n{} Glass,{},0.02\n\n".format
     first = table("Loans, page 1", "Alder", 101, "Birch", 203)

@@ -35,10 +35,7 @@ def labelled(table: Table, *, required: bool = True) -> tuple[tuple[str, ...], t
     filled = [place for place in range(len(table.headers)) if table.headers[place] or table.texts(place).count()]
     words = [place for place in filled if _only_words(table.texts(place))]
     first = words[0] if words and table.headers[filled[0]] and not _numbered(table, filled[0]) else filled[0]
-    places = [place for place in filled if place != first and place not in words]
-    if remarks := [table.headers[place] for place in words if place != first]:
-        message = f"{table.source}: column {quoted(remarks)} holds no numbers and was left out."
-        table.notes.append(info("column-left-out", message))
+    places = [place for place in filled if place != first and not is_remark(table, place)]
     if not places:
         raise InputError(Problem("needs labels in its first column and numbers beside them.", table.source))
     labels = table.texts(first, required=True)
@@ -46,6 +43,14 @@ def labelled(table: Table, *, required: bool = True) -> tuple[tuple[str, ...], t
     values = np.column_stack([table.numbers(place, required=required) for place in places])
     table.check()
     return tuple(labels), tuple(table.headers[place] for place in places), values
+
+
+def is_remark(table: Table, place: int) -> bool:
+    """Whether a column beside the figures holds only words. If so, a note says that it is left out."""
+    if remark := _only_words(table.texts(place)):
+        message = f'{table.source}: column "{table.headers[place]}" holds no numbers and was left out.'
+        table.notes.append(info("column-left-out", message))
+    return remark
 
 
 def _numbered(table: Table, place: int) -> bool:

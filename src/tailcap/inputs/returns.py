@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from tailcap.core.errors import InputError, Problem, counted, quoted
 from tailcap.core.names import find_labels
 from tailcap.core.notes import Note, info
+from tailcap.inputs.matrix import is_remark
 from tailcap.numerics.arrays import Bools, Floats
 from tailcap.tables.files import Files
 from tailcap.tables.headers import POWERS, Column, split_unit
@@ -114,6 +115,7 @@ def read_returns(
     date: str | int | None = "date" if "date" in table else None
     if date is None and (not table.headers[0] or table.headers[0] in headers) and table.holds_dates(0):
         date, headers = 0, [header for header in headers if header != table.headers[0]]
+    headers = [header for header in headers if not is_remark(table, table.headers.index(header))]
     labels = tuple(split_unit(name)[0] if split_unit(name)[1] in POWERS else name for name in headers)
     chosen = dict(zip(labels, headers, strict=True)) if sectors is None else _columns(table, sectors, labels, headers)
 

@@ -53,7 +53,11 @@ class Transitions:
 
         values = np.nan_to_num(values[np.ix_(live, [*(place[name] for name in wanted), *unrated])])
         totals = values.sum(axis=1, keepdims=True)
-        if (values % 1 == 0).all() and totals.min() > 1 and np.mean((totals > 110) | (totals < 50)) > 0.5:
+        if (
+            (values % 1 == 0).all()
+            and np.diag(values).all()
+            and np.mean((totals > 110) | ((totals > 1) & (totals < 50))) > 0.5
+        ):
             values = values / totals
             notes.append(info("transition-counts", f"{source} holds counts, so each row was divided by its sum."))
         elif np.median(totals) > 10:

@@ -2,8 +2,9 @@
 
 import datetime
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -51,21 +52,17 @@ def read_table(
     """
     wanted, files = wanted_of(file, columns, key), files or Files()
 
-    def again(settings: TableSettings) -> Attempt:
-        return Table(open_cells(other := wanted_of(settings, columns, key), files, frame), other).attempt()
+    def opened(settings: TableSettings) -> Table:
+        return Table(open_cells(other := wanted_of(settings, columns, key), files, frame), other)
 
     cells = None
     try:
-        table = Table(cells := open_cells(wanted, files, frame), wanted)
+        table = Table(cells := open_cells(wanted, files, frame), wanted, opened=opened)
     except InputError as error:
         rows = 0 if cells is None else cells.frame.height
-        raise InputError(*tried(Attempt(error.problems), wanted.settings, key, rows, again).problems) from None
-    if table.problems or doubts_in(table.notes):
-        first = table.attempt()
-        table.problems[:], table.notes[:], _ = tried(
-            first, wanted.settings, key, table.layout.region.bottom or 0, again
-        )
-        table.layout.doubts = [*(each for each in table.problems if isinstance(each, Doubt)), *doubts_in(table.notes)]
+        found = tried(Attempt(error.problems), wanted.settings, key, rows, lambda other: opened(other).attempt())
+        raise InputError(*found.problems) from None
+    table.try_choices()
     if frame is None and wanted.settings.path:
         table.notes += warnings_beside(wanted.settings.path, files)
     table.notes += wanted.unconfirmed()
@@ -97,7 +94,11 @@ class Table:
     Faults in cells are collected, so that the user sees all of them at once: call `check` before using the values.
     """
 
-    def __init__(self, cells: Cells, wanted: Wanted, raw: bool = True) -> None:
+    def __init__(
+        self, cells: Cells, wanted: Wanted, raw: bool = True, opened: Callable[[TableSettings], "Table"] | None = None
+    ) -> None:
+        """`opened` gives the same source under other settings."""
+        self._opened, self._reads = opened, list[Callable[[Table], object]]()
         self._cells, self._wanted, self._settings = cells, wanted, wanted.settings
         self._kinds = {column.name: column.kind for column in wanted.columns}
         self.source, self.notes, self.problems = cells.source, cells.notes, cells.problems
@@ -134,6 +135,20 @@ class Table:
             return Attempt(self.problems, self.notes, counted(len(self), "row"))
         total = in_full(np.nansum(self._numbers.as_written(self._amount)))
         return Attempt(self.problems, self.notes, f"{counted(len(self), 'position')}, {total} in all")
+
+    def try_choices(self) -> None:
+        """Read the table, and the columns that were read so far, with each choice of each doubt."""
+
+        def again(settings: TableSettings) -> Attempt:
+            assert self._opened
+            other = self._opened(settings)
+            for read in self._reads:
+                read(other)
+            return other.attempt()
+
+        if self._opened and (self.problems or doubts_in(self.notes)):
+            found = tried(self.attempt(), self._settings, self._wanted.key, self.layout.region.bottom or 0, again)
+            self.problems[:], self.notes[:] = found.problems, found.notes
 
     def __len__(self) -> int:
         return self._cells.frame.height
@@ -212,6 +227,7 @@ class Table:
 
     def numbers(self, name: str | int, *, required: bool = True, signed: bool | None = None) -> Floats:
         """Finite numbers, and NaN for an empty or faulty cell. Amounts and years may be negative only if `signed`."""
+        self._reads.append(methodcaller("numbers", name, required=required, signed=signed))
         kind = self._kinds.get(str(name), "number")
         default = default_number(self._wanted, str(name), kind, self.problems)
         if self._only_default(name):
@@ -238,6 +254,7 @@ class Table:
 
         Dates that fall `due` after a reporting date are in the century that follows it, and at the end of a month.
         """
+        self._reads.append(methodcaller("dates", name, required=required, due=due))
         text = self._date_texts(name, required)
         dates, either_way = parse_dates(text, layout := self._date_format(name, text))
         if layout != self._settings.date_format:
@@ -302,6 +319,7 @@ class Table:
     def check(self) -> None:
         """Raise all problems that were recorded."""
         if self.problems:
+            self.try_choices()
             raise InputError(*self.problems)
 
     def _only_default(self, name: str | int) -> bool:
@@ -354,7 +372,8 @@ class Table:
 
     def _take_snapshot(self, wanted: str) -> None:
         dates = self.dates("date")
-        self.check()
+        if self.problems:
+            raise InputError(*self.problems)
         known = np.unique(dates).astype(str).tolist()
         if (date := known[-1] if wanted == "latest" else wanted) not in known:
             choices = [self.remedy(f"Take {each}", snapshot=each) for each in known[:-_OFFERED:-1]]

@@ -89,6 +89,7 @@ class Tape(Table):
     def __init__(self, table: Table, defaults: Table, names: set[str], files: Files, made_up_pd: bool) -> None:
         """`defaults` has one row and only the defaults that `table` lacks. `names` are those of all its `Column`s."""
         vars(self).update(vars(table))
+        self._opened = None
         self._own, self._held_back, self._names = table, defaults, names
         self._refused = np.zeros(len(table), np.bool_)
         self.files, self._made_up_pd = files, made_up_pd
