@@ -69,7 +69,7 @@ def test_against_panjers_recursion(intensity):
 
 def test_positions_of_one_obligor_share_the_draw_and_names_match_loosely():
     two = {name: [values[0], *values] for name, values in BOOK.items()} | {"exposure": [3, 5, 12, 4, 20]}
-    split = run([(name.upper(), *rest) for name, *rest in reversed(ROWS)], two)
+    split = run([(name.upper() if lgd > 0.5 else name, key, lgd, chance) for name, key, lgd, chance in ROWS[::-1]], two)
     assert split.at(0.99).es == pytest.approx(run().at(0.99).es)
     assert split.allocation.es[0] / split.allocation.es[1] == pytest.approx(3 / 5)
 

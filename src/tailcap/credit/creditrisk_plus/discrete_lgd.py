@@ -13,8 +13,9 @@ import numpy as np
 import polars as pl
 
 from tailcap.core.book import Book
+from tailcap.core.distinct import first_rows
 from tailcap.core.errors import InputError, Problem, counted, quoted
-from tailcap.core.keys import NO_MATCH, match
+from tailcap.core.keys import NO_MATCH, folded, match
 from tailcap.core.notes import Note, info, warning
 from tailcap.credit.creditrisk_plus.events import Portfolio
 from tailcap.credit.creditrisk_plus.sectors import Sectors
@@ -87,7 +88,8 @@ def _by_obligor(book: Book, sectors: Sectors, table: Table) -> Distributions:
     names, factor = table.texts("obligor", required=True), _factors(table, sectors)
     lgd, probability = table.numbers("lgd"), table.numbers("probability")
     table.check()
-    name = match([names], [names], {})  # the first row of each name stands for it
+    name = first_rows(folded(names))  # the first row of each name stands for it, with its spelling
+    names = names.gather(name)
     keys, distribution = np.unique(name * (sectors.rows + 1) + factor, return_inverse=True)
     total = sum_by(distribution, probability)[distribution]
     message = "must add up to 1 over the rows of one obligor and sector."
