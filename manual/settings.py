@@ -12,7 +12,8 @@ Schema = dict[str, Any]
 _INTRODUCTION = """# Settings
 
 Every key of a [project file](project.md). On the command line it is `--set table.key=value`, and in Python a keyword
-argument. A table in double brackets may be repeated. Fractions are written as 0.45, not as 45."""
+argument. A table in double brackets may be repeated. Fractions are written as 0.45, not as 45.
+In italics stands the name of a key's field in [the app](app.md)."""
 _FILE = "TableSettings"
 _NEVER_TYPED = "StoredWarning"
 """Only calibrations write this table."""
@@ -64,7 +65,8 @@ def _takes(schema: Schema) -> str:
 def _row(key: str, schema: Schema, required: bool) -> list[str]:
     default = schema.get("default")
     shown = "required" if required else "" if default in (None, [], {}) else code(json.dumps(default))
-    return [code(key), _takes(schema), shown, prose(schema.get("description", ""))]
+    label = f"*{schema['label']}.* " if "label" in schema else ""
+    return [code(key), _takes(schema), shown, label + prose(schema.get("description", ""))]
 
 
 def _inner_tables(schema: Schema, repeated: bool = False) -> Iterator[tuple[str, bool]]:

@@ -23,6 +23,11 @@ _REPORT_POLICY = (
     "sandbox allow-scripts allow-modals; default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; "
     "img-src data:; frame-ancestors 'self'"
 )
+_FOR_PRINTING = """<script>
+const [sheet, main] = ["style", "main"].map((tag) => document.querySelector(tag));
+parent.postMessage({ style: sheet.textContent, main: main.outerHTML }, location.origin);
+</script>"""
+"""A browser prints only what a frame shows. So the app's page keeps a copy of the report, without its scripts."""
 _LAST_WAIT = 5  # seconds for a cancelled job to stop
 
 
@@ -123,4 +128,4 @@ def _add_routes(server: flask.Flask, session: Session) -> None:
         with session.lock:
             shown = session.run if name == "report" else session.trials.get(name)
             page = shown.page if shown else flask.abort(404)
-        return page, {"Content-Security-Policy": _REPORT_POLICY}
+        return page + _FOR_PRINTING, {"Content-Security-Policy": _REPORT_POLICY}

@@ -133,6 +133,7 @@ def answer(report: Document) -> Node:
     return card(report.title, *sentences, text(report.subtitle, "quiet"), *notes(report.notes), *tables)
 
 
-def frame(title: str, address: str) -> Node:
-    """A report as it is downloaded. In its sandbox it cannot reach the app."""
-    return html.Iframe(src=address, title=title, sandbox="allow-scripts allow-modals", className="report")
+def frame(title: str, address: str) -> list[Node]:
+    """A report as it is downloaded, in a sandbox where it cannot reach the app, and the place of its printed copy."""
+    shown = html.Iframe(src=address, title=title, sandbox="allow-scripts allow-modals", className="report")
+    return [shown, html.Div(className="printed")]

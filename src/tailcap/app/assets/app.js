@@ -223,6 +223,12 @@
     if (target.list && target.closest(".completes")) complete(target);
   });
   addEventListener("popstate", ({ state }) => state && send({ action: "go_back", value: state }));
+  addEventListener("message", ({ source, data }) => {
+    if (!source || source !== one("iframe")?.contentWindow) return;
+    const copy = one(".printed").shadowRoot ?? one(".printed").attachShadow({ mode: "open" });
+    const body = Object.assign(document.createElement("body"), { innerHTML: data.main });
+    copy.replaceChildren(Object.assign(document.createElement("style"), { textContent: data.style }), body);
+  });
   document.addEventListener("dragover", (event) => event.preventDefault());
   document.addEventListener("drop", (event) => {
     if (!event.dataTransfer.files.length) return;

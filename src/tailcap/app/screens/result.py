@@ -71,7 +71,7 @@ def shown_trial(session: Session, key: str) -> list[w.Node]:
     if key not in session.trials:
         return []
     page = w.frame(session.trials[key].title, session.address(f"show/{key}.html?{session.results}"))
-    return [*trial_caveats(session, key), page]
+    return [*trial_caveats(session, key), *page]
 
 
 def nothing_yet(session: Session) -> list[w.Node]:
@@ -87,5 +87,5 @@ def outcome(session: Session, _: Tab) -> list[w.Node]:
         return nothing_yet(session)
     return [
         *caveats(session, session.run.draft),
-        w.frame("The report", session.address(f"show/report.html?{session.results}")),
+        *w.frame("The report", session.address(f"show/report.html?{session.results}")),
     ]

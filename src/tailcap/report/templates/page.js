@@ -1,6 +1,7 @@
 "use strict";
 const FIRST_ROWS = 10;
 const PAGE_HEIGHT = 990; // A4 within its margins, in CSS pixels, less a little for other fonts
+const NARROW = 500, NARROW_LABEL = 18; // pixels of a chart, and the characters of a label in it
 const LONG_WORD = /\S{32}/;
 
 function element(tag, properties) {
@@ -30,6 +31,7 @@ function searchable(box, body) {
       const matches = words.every((word) => texts.get(row).includes(word));
       found += matches;
       row.hidden = !matches || (!all && found > first);
+      row.classList.toggle("folded", matches && row.hidden);
       shown += !row.hidden;
     }
     count.textContent = shown < texts.size ? `${shown} of ${texts.size} rows` : "";
@@ -70,6 +72,21 @@ function sortable(table, body, changed) {
   });
 }
 
+// On a phone a chart is drawn narrower, with smaller type, and its labels lose their middles.
+function draw(chart) {
+  const { data, layout } = JSON.parse(chart.dataset.figure);
+  layout.width = Math.min(layout.width, chart.clientWidth || Infinity);
+  if (layout.width === chart.layout?.width) return;
+  if (layout.width < NARROW) {
+    layout.font.size = 10;
+    layout.yaxis.ticktext &&= layout.yaxis.ticktext.map((label) => {
+      const letters = label.match(/&\w+;|./gsu) ?? [];
+      return letters.length > NARROW_LABEL + 2 ? [...letters.slice(0, NARROW_LABEL - 6), "…", ...letters.slice(-6)].join("") : label;
+    });
+  }
+  Plotly.newPlot(chart, data, layout, { displayModeBar: false });
+}
+
 for (const box of document.querySelectorAll(".table")) {
   const table = box.querySelector("table"), body = table.tBodies[0];
   for (const cell of table.querySelectorAll("td.text, th")) cell.classList.toggle("long", LONG_WORD.test(cell.textContent));
@@ -77,7 +94,6 @@ for (const box of document.querySelectorAll(".table")) {
   if (body.rows.length > 2) sortable(table, body, changed);
 }
 document.querySelectorAll(".sheet").forEach(fit);
-for (const chart of document.querySelectorAll(".chart")) {
-  const { data, layout } = JSON.parse(chart.dataset.figure);
-  Plotly.newPlot(chart, data, layout, { displayModeBar: false });
-}
+const drawAll = () => document.querySelectorAll(".chart").forEach(draw);
+drawAll();
+addEventListener("resize", drawAll);
