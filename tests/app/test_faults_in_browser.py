@@ -39,7 +39,7 @@ def test_the_next_quarters_tape_and_lookup(user, server, file, tmp_path):
     else:
         user.field("book.exchange_rates").fill("USD = 0.5; CHF = 2")
     user.press("Enter")
-    user.sees("The median LGD is 0.5%, against 50% in the tape before")
+    user.sees("The median LGD is 0.5%, against 50% in the file before")
     user.click("They are fractions")
     user.upload("Choose a file", file("q4 again.csv", newer))
     user.field('In place of "Customer"').select_option("Partner")

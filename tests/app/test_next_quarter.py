@@ -74,7 +74,7 @@ def test_a_unit_that_carries_over_is_checked_against_the_new_tape(do, answer, lo
     do("open_files", files={"q3.csv": IN_PERCENT})
     do.click("data", "Yes, in percent")
     do("open_files", files={"q4.csv": IN_FRACTIONS})
-    assert "The median PD is 0.025%, against 2.5% in the tape before" in do("run")
+    assert "The median PD is 0.025%, against 2.5% in the file before" in do("run")
     do.click("data", answer)
     assert expected_loss(do) == pytest.approx(loss)
 
@@ -185,3 +185,11 @@ def test_a_guess_stays_open_in_the_saved_project_until_it_is_confirmed(do):
     assert "LGD where there is none: 45%. Nobody has confirmed this yet." in do.text("data")
     do.click("data", "Confirm")
     assert "Nothing to settle" in do.text("data")
+
+
+@pytest.mark.usefixtures("joined")
+def test_the_unit_of_a_lookups_newer_file_is_checked_too(do):
+    do.click("data", "Replace its file", files={"customers-q4.csv": customers(0.5, 0.9)})
+    assert "customers-q4.csv: The median PD is 70%, against 1.5%" in do("run")
+    do.click("data", "They are in percent")
+    assert expected_loss(do) == pytest.approx(2.3)

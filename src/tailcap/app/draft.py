@@ -25,7 +25,7 @@ _OF_ONE_SHEET = ("range", "header_row", "skip_rows", "keep_rows")
 _OF_ONE_FILE = {*_OF_ONE_SHEET, "sheet", "as_of", "snapshot", "encoding", "separator", "database", "query"}
 """Keys of `[book]` that do not hold for the next export, even where that has the same headers."""
 _OF_ONE_LAYOUT = {*TableSettings.model_fields, *_OF_ONE_FILE, "maturity_unit"} - {"defaults", "where", "unconfirmed"}
-_UNIT_KEYS = {"pd": "book.percent", "lgd": "book.percent", "maturity": "book.maturity_unit"}
+_UNIT_KEYS = {"pd": "percent", "lgd": "percent", "maturity": "maturity_unit"}
 _OTHER_UNIT = 8
 """A median that moves by this factor from one tape to the next is asked about. Months for years would be 12."""
 
@@ -68,7 +68,8 @@ class Draft:
 
     def changed(self, values: Mapping[str, Any]) -> "Draft":
         """By dotted keys. None removes a setting."""
-        expected = {name: median for name, median in self.expected.items() if _UNIT_KEYS[name] not in values}
+        answered = {key.rpartition(".")[2] for key in values}
+        expected = {name: median for name, median in self.expected.items() if _UNIT_KEYS[name] not in answered}
         draft = replace(self, given=with_values(self.given, values), expected=expected)
         if draft.get("book") == self.get("book"):  # which spares a large tape being read again
             vars(draft).update({name: value for name, value in vars(self).items() if name in ("_guesses", "sheet")})
@@ -129,30 +130,36 @@ class Draft:
         return (*self.reading.problems, *self._other_units())
 
     def _other_units(self) -> Iterator[Problem]:
-        """A tape with the same headers as the last may still be written in other units."""
+        """A file with the same headers as the last may still be written in other units."""
         now = self.reading.medians
         ratios = {name: now[name] / then for name, then in self.expected.items() if then and now.get(name)}
-        moved = {name: ratio for name, ratio in ratios.items() if max(ratio, 1 / ratio) > _OTHER_UNIT}
-        if shares := [name for name in moved if name != "maturity"]:
-            sizes = (
-                f"{name.upper()} is {100 * now[name]:.3g}%, against {100 * self.expected[name]:.3g}%" for name in shares
-            )
-            percent = entries(at(self.settings, "book.percent"))
+        moved = [name for name, ratio in ratios.items() if max(ratio, 1 / ratio) > _OTHER_UNIT]
+        tables = {name: self._table_of(name) for name in moved if name != "maturity"}
+        if shares := [name for name in tables if tables[name] == next(iter(tables.values()))]:
+            table = tables[shares[0]]
+            percent = entries(at(self.settings, key := f"{table}.percent"))
             other = [name for name in (*percent, *shares) if (name in percent) != (name in shares)]
             remedies = [
-                Remedy(
-                    "They are fractions" if shares[0] in percent else "They are in percent", {"book.percent": other}
-                ),
-                Remedy("That is right", {"book.percent": percent}),
+                Remedy("They are fractions" if shares[0] in percent else "They are in percent", {key: other}),
+                Remedy("That is right", {key: percent}),
             ]
-            message = f"The median {listed(list(sizes))} in the tape before. Has the unit changed?"
-            yield Problem(message, self.tape, remedies=remedies)
+            sizes = [
+                f"{name.upper()} is {100 * now[name]:.3g}%, against {100 * self.expected[name]:.3g}%" for name in shares
+            ]
+            message = f"The median {listed(sizes)} in the file before. Has the unit changed?"
+            yield Problem(message, self.get(f"{table}.path"), remedies=remedies)
         if "maturity" in moved:
             message = f"The median maturity is {now['maturity']:.3g} years, against {self.expected['maturity']:.3g}"
             remedies = [
                 Remedy(f"It is in {unit}", {"book.maturity_unit": unit}) for unit in ("years", "months", "days")
             ]
-            yield Problem(f"{message} in the tape before. Has the unit changed?", self.tape, remedies=remedies)
+            yield Problem(f"{message} in the file before. Has the unit changed?", self.tape, remedies=remedies)
+
+    def _table_of(self, column: str) -> str:
+        """The key of the table that gives it."""
+        lookups = enumerate(entries(self.get("book.lookup")), 1)
+        giving = [f"book.lookup[{place}]" for place, each in lookups if column in entries(each["take"])]
+        return giving[0] if giving and column not in (self.sheet.understood if self.sheet else ()) else "book"
 
     @cached_property
     def _guesses(self) -> Guesses | None:

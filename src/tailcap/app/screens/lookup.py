@@ -1,6 +1,7 @@
 """Joining another table to the book's rows."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
@@ -204,7 +205,9 @@ def replace_lookup(session: Session, sent: Sent) -> str:
         _refuse_unless_table(session, name)
     old, new = sent.value, {"path": sent.files[0]} if sent.files else sent.tab.lookup or {}
     kept = {key: value for key, value in old.items() if key not in _OF_ONE_FILE}
+    medians = {**session.draft.reading.medians, **session.draft.expected}
     _change(session, old, {**kept, **new}, f"replacing {_name(old)}")
+    session.state = replace(session.state, draft=replace(session.draft, expected=medians))
     sent.tab.lookup = None
     where = f" It still takes only the rows where {_WHERE.shown(old['where'])}." if old.get("where") else ""
     return f"{_name(new)} takes the place of {_name(old)}, with the same keys and aliases.{where}"
