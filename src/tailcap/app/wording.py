@@ -19,7 +19,7 @@ _MENTION = re.compile(
 def in_words(sentence: str) -> str:
     """What stands between double quotes is the user's own text, and stays."""
     subject = next((each["key"] for each in _MENTION.finditer(sentence) if _table(each["key"] or "")), "")
-    return _MENTION.sub(lambda mention: _reworded(mention, subject), sentence.replace("`", ""))
+    return _MENTION.sub(lambda mention: _reworded(mention, subject), sentence.replace("`", "").replace(" = ...", ""))
 
 
 def named_fields(sentence: str) -> list[Field]:

@@ -14,7 +14,6 @@ from tailcap.app.screens.lookup import lookup_card
 from tailcap.app.screens.sheet import sheet
 from tailcap.app.session import Session, State, Tab
 from tailcap.app.workspace import LARGEST_UPLOAD, NOT_UPLOADED
-from tailcap.core.doubts import doubts_in
 from tailcap.core.errors import InputError, counted
 from tailcap.tables.survey import Survey
 
@@ -27,13 +26,10 @@ def controls(session: Session, tab: Tab) -> list[w.Node]:
     draft = session.draft
     found = draft.sheet if tab.first_row == 1 else draft.rows(tab.first_row)
     open_points = doubts.of_draft(draft, "project")
-    asked = {guess.value for guess in draft.guesses if guess.place[0] == "columns"}
-    notes = [note for note in draft.reading.notes if not doubts_in([note]) and not doubts.is_of_a_guess(note)]
-    notes = [note for note in notes if note.code != "unused-column" or not any(f'"{each}"' in note for each in asked)]
     title = f"To settle ({len(open_points)})" if open_points else "Nothing to settle"
     more = w.row(w.upload("Add a file that the project names", add_files, several=True))
     lacking = any(each.message == NOT_UPLOADED for each in draft.problems)
-    side = [w.card(title, *open_points, more if lacking else None, *doubts.warnings(notes, draft))]
+    side = [w.card(title, *open_points, more if lacking else None, *doubts.other_notes(draft))]
     if found is not None:
         side.insert(int(tab.lookup is None), lookup_card(session, tab))  # first while it waits for a choice
         side += [_columns(draft, found), _rows(draft), _notation(draft)]

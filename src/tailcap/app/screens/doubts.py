@@ -26,13 +26,18 @@ _NO_SCALE = "Which PD has each rating? Without a table of the two, the ratings a
 
 def of_draft(draft: Draft, target: Target) -> list[w.Node]:
     """Problems, which stop a run, come first."""
-    found = problems([*draft.problems, *doubts_in(draft.reading.notes)], draft, target)
-    return [*found, *_guesses(draft, target), *_saved_guesses(draft, target)]
+    doubts = doubts_in(note for note in draft.reading.notes if not _repeats_a_guess(note, draft))
+    return [
+        *problems([*draft.problems, *doubts], draft, target),
+        *_guesses(draft, target),
+        *_saved_guesses(draft, target),
+    ]
 
 
-def is_of_a_guess(note: Note) -> bool:
-    """Whether it only repeats what `of_draft` asks."""
-    return note.code == "unconfirmed" and "book.unconfirmed" in note
+def _repeats_a_guess(note: Note, draft: Draft) -> bool:
+    asked = {f"book.{guess.key}" for guess in draft.guesses}
+    is_listed = note.code == "unconfirmed" and "book.unconfirmed" in note
+    return is_listed or any(field.key in asked for field in named_fields(note))
 
 
 def _saved_guesses(draft: Draft, target: Target) -> Iterator[w.Node]:
@@ -55,9 +60,10 @@ def problems(found: Iterable[Problem], draft: Draft, target: Target) -> Iterator
         yield w.message(kind, Problem.__str__(each), _remedies(each.remedies, target), _fields(fields, draft, target))
 
 
-def warnings(notes: Iterable[Note], draft: Draft) -> list[w.Node]:
-    """With the fields of the settings that they name. The other notes stand behind one line."""
-    return w.notes(list(notes), lambda note: _fields(named_fields(note), draft, "project", folded=True))
+def other_notes(draft: Draft) -> list[w.Node]:
+    """Those that `of_draft` does not ask about. A warning has the fields of the settings that it names."""
+    notes = [note for note in draft.reading.notes if not (doubts_in([note]) or _repeats_a_guess(note, draft))]
+    return w.notes(notes, lambda note: _fields(named_fields(note), draft, "project", folded=True))
 
 
 def _fields(fields: list[Field], draft: Draft, target: Target, folded: bool = False) -> w.Node:
@@ -78,7 +84,8 @@ def _guesses(draft: Draft, target: Target) -> Iterator[w.Node]:
     for guess in (each for each in draft.guesses if each not in rates):
         kind, key = "Guess" if guess.applies else "Question", f"book.{guess.key}"
         if guess.question is not None:
-            yield w.message(kind, _sentence(guess), _remedies(guess.question.remedies, target))
+            sentence = f'{guess.question.message} For now it is "{guess.value}".'
+            yield w.message(kind, sentence, _remedies(guess.question.remedies, target))
             continue
         if guess.key == "percent":
             yes, no = Remedy("Yes, in percent", {key: guess.value}), Remedy("No", {key: []})
