@@ -89,7 +89,7 @@ def test_each_hint_gives_the_right_figure_or_has_said_what_it_gives(number):
     for choice in (choice for doubt in doubts for choice in doubt.remedies):
         book, again = attempt(case(number), answered(settings, choice))
         found.append(book is not None and [len(book), book.total_exposure] == pytest.approx(right) and not again)
-        if not found[-1]:  # which the user was told
+        if not found[-1] and not choice.taken:  # which the user was told
             assert again or "but then" in choice.consequence or f"{len(book)} positions" in choice.consequence
     assert any(found) == is_open
 
@@ -260,6 +260,7 @@ def test_titles(tmp_path):
     both = first + table("Guarantees given", "Elm", 57, "Fir", 19)
     choices = read(tmp_path, both)[1][0].remedies
     assert [read(tmp_path, both, **answered({}, choice))[0].total_exposure for choice in choices] == [304, 76, 380]
+    assert read(tmp_path, both.replace("\n\n", "\n"))[1][0].code == "titled-tables"
     assert read(tmp_path, both + "Grand total,380,\n")[0].total_exposure == 380
 
 
@@ -270,7 +271,7 @@ def test_a_range_that_the_next_file_outgrows(tmp_path):
 
 @pytest.mark.parametrize("trap", TRAPS)
 def test_no_generated_layout_is_silently_wrong(tmp_path, trap):
-    for seed in range(20):
+    for seed in (*range(20), 116, 155, 480, 494):  # the last have only names and amounts
         made = report(seed, trap)
         book, doubts = read(tmp_path, made.text, **PD)
         assert doubts or dict(zip(book.rows.tolist(), book.exposure.tolist(), strict=True)) == made.loans, seed

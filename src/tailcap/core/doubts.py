@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from tailcap.core.errors import Problem, Remedy
@@ -37,9 +37,12 @@ class _Question(Note):
     doubt: Doubt
 
 
-def warn(code: str, message: str, choices: Sequence[Remedy], source: str | None = None) -> Note:
-    """The warning of a doubt that does not stop."""
-    return Doubt(message, source, remedies=tuple(choices), code=code, stops=False).warning()
+def warn(
+    code: str, message: str, choices: Sequence[Remedy], source: str | None = None, taken: Remedy | None = None
+) -> Note:
+    """The warning of a doubt that does not stop. `taken` is a further choice, with which the reading went on."""
+    remedies = (*choices, replace(taken, taken=True)) if taken else tuple(choices)
+    return Doubt(message, source, remedies=remedies, code=code, stops=False).warning()
 
 
 def doubts_in(notes: Iterable[Note]) -> list[Doubt]:

@@ -36,6 +36,8 @@ class Remedy:
     """Dotted keys as `--set` takes them. Each value is the setting's whole new value: {"book.skip_rows": [7, 12]}."""
     consequence: str = ""
     """What the file gave when it was read so, such as "6 positions with an exposure of 39,372"."""
+    taken: bool = False
+    """Whether it only confirms how the file was read."""
 
 
 @dataclass(frozen=True)
@@ -120,7 +122,7 @@ def suggestion(name: str, known: Iterable[str]) -> str:
 
 def in_full(amount: float) -> str:
     """ "39,372", "10,000.50"."""
-    return f"{amount:,.2f}".removesuffix(".00")
+    return f"{amount:z,.2f}".removesuffix(".00")
 
 
 def counted(count: SupportsIndex, noun: str) -> str:

@@ -1,6 +1,7 @@
 """A choice is tried before it is offered: the file is read again with its settings."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -11,7 +12,7 @@ from tailcap.core.notes import Note
 from tailcap.core.settings import Settings
 
 _MOST_TRIALS = 24
-_MOST_ROWS = {True: 3_000_000, False: 200_000}
+_MOST_ROWS = {True: 3_000_000, False: 50_000}
 """Rows that are read again for the doubts that stop, and for those that only warn and so come with every run."""
 _TRYING = ContextVar("trying", default=False)
 
@@ -36,15 +37,15 @@ def tried(first: Attempt, settings: Settings, key: str, rows: int, read: Callabl
 
     def outcome(doubt: Doubt, choice: Remedy) -> tuple[Remedy, list[Problem]]:
         nonlocal trials
+        if choice.taken:
+            return choice, []
         if (trials := trials + 1) > _MOST_TRIALS or trials * rows > _MOST_ROWS[doubt.stops]:
             return choice, []
-        token = _TRYING.set(True)
         try:
-            attempt = read(_with(choice, settings, key))
+            with without_trials():
+                attempt = read(_with(choice, settings, key))
         except InputError as error:
             attempt = Attempt(error.problems)
-        finally:
-            _TRYING.reset(token)
         new = [each for each in _troubles(attempt) if _kind(each) not in known]
         return replace(choice, consequence=attempt.summary or choice.consequence), new
 
@@ -67,6 +68,16 @@ def tried(first: Attempt, settings: Settings, key: str, rows: int, read: Callabl
         return Attempt(problems, first.notes, first.summary)
     notes = [answered(doubts[0]).warning() if (doubts := doubts_in([note])) else note for note in first.notes]
     return Attempt(problems, notes, first.summary)
+
+
+@contextmanager
+def without_trials() -> Iterator[None]:
+    """For a reading whose doubts nobody will see."""
+    token = _TRYING.set(True)
+    try:
+        yield
+    finally:
+        _TRYING.reset(token)
 
 
 def _troubles(attempt: Attempt) -> Iterable[Problem]:

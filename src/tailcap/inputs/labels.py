@@ -90,8 +90,8 @@ def number_obligors(table: Table, labels: dict[str, pl.Series]) -> Ints:
     similar = [header for header in worded if table.texts(header).n_unique() > min(_HANDFUL, len(table) / 2)]
     if similar and "obligor" not in table.settings.columns:
         choices = [table.remedy(f'"{each}" names the obligors', columns={"obligor": each}) for each in similar[:3]]
-        choices.append(table.remedy("No column does", columns={"obligor": ""}))
-        table.notes.append(warn("obligor-not-found", "Each position is an obligor of its own.", choices))
+        none = table.remedy("No column does", columns={"obligor": ""})
+        table.notes.append(warn("obligor-not-found", "Each position is an obligor of its own.", choices, taken=none))
     return np.arange(len(table))
 
 
@@ -141,12 +141,10 @@ def _ask_about_near(table: Table, column: str, names: pl.Series) -> None:
     settled = table.settings.values.get(column, {})
     if near := {name: other for name, other in near_matches(names).items() if name not in settled}:
         pairs = listed([f'"{name}" beside "{other}"' for name, other in near.items()], most=_HANDFUL)
-        choices = [
-            table.remedy("They are the same", values={column: settled | near}),
-            table.remedy("They differ", values={column: settled | {name: name for name in near}}),
-        ]
+        same = table.remedy("They are the same", values={column: settled | near})
+        apart = table.remedy("They differ", values={column: settled | {name: name for name in near}})
         message = f"these names count as separate {column}s, but may be one: {pairs}."
-        table.notes.append(warn("similar-obligors", message, choices, table.source))
+        table.notes.append(warn("similar-obligors", message, [same], table.source, apart))
 
 
 def number_sectors(table: Table, labels: dict[str, pl.Series]) -> tuple[Ints, tuple[str, ...]]:

@@ -65,8 +65,6 @@ def unused_columns(table: Table, settings: TableSettings, opt_ins: Sequence[OptI
     for each in opt_ins:
         name = each.column.name
         if name not in table and name not in settings.columns and (header := each.header_in(table)):
-            choices = [
-                table.remedy(f"To {each.effect}", columns={name: header}),
-                table.remedy("If it should not count", columns={name: ""}),
-            ]
-            yield warn("unused-column", f'column "{header}" changes no figure.', choices, table.source)
+            used = table.remedy(f"To {each.effect}", columns={name: header})
+            unused = table.remedy("If it should not count", columns={name: ""})
+            yield warn("unused-column", f'column "{header}" changes no figure.', [used], table.source, unused)

@@ -17,8 +17,8 @@ from tailcap.tables.wanted import Wanted
 
 _FIRST_ROWS = 30
 _OFFERED = 4
-_PAGE = re.compile(r"\b\d{1,3}\b")
-"""The titles of the pages of one list differ by such numbers."""
+_PAGE = re.compile(r"(?i)\W*\b(?:page|seite|p\.)\W*\d.*")
+"""The titles of the pages of one list differ by this."""
 _SAME_NAMES = 0.8
 """A further table in which this share of the names has occurred before is likely the same book at another date."""
 
@@ -48,11 +48,14 @@ def split_stacked(cells: Cells, wanted: Wanted) -> dict[int, str]:
         if start > done:
             done = ends[bisect.bisect(ends, start)] - 1
             _leave_out_table(cells, wanted, _title_start(start, plain, after_gap), start, done, records, numeric)
-    above = {row: set(range(_title_start(row, plain, after_gap), row)) - again for row in sorted(again)}
+    lone = {row for row, values in plain.items() if sum(map(bool, values)) == 1 and cells.layout.titles}
+    above = {
+        row: set(range(_title_start(row, plain, after_gap), row)) - again | (lone & {row - 1}) for row in sorted(again)
+    }
     titles = set().union(*above.values())
     cells.leave_out(sorted(titles.intersection(cells.rows.tolist())) if titles else [], "title", "a title")
     cells.leave_out(sorted(again), "header", "the header again")
-    known = {_PAGE.sub("", title) for title in cells.layout.titles}
+    known = {_PAGE.sub("", title) for title in ("", *cells.layout.titles)}
     lines = {row: [" ".join(filter(None, plain[line])) for line in sorted(above[row])] for row in above}
     return {row: new[-1] for row in lines if (new := [line for line in lines[row] if _PAGE.sub("", line) not in known])}
 

@@ -15,7 +15,7 @@ from tailcap.numerics.arrays import Bools, Floats, Ints
 
 _NEAREST = 4
 """With negative amounts the stack is not sorted, so its first place and this many of its last are tried as well."""
-_DEEPEST = 2
+_DEEPEST = 3
 """The most rows between two links of a chain, which may be the sums of higher levels."""
 _MOST_SINGLES = 3
 _TWINS = 0.3

@@ -67,6 +67,10 @@ class Totals:
         thin = any(frame.row(place).count(None) > frame.row(int(rest[1])).count(None) for place in ends)
         telling = len(rest) > 4 or thin or (not has_ids and (len(rest) > 3 or coincidence(amounts) < POSSIBLE))
         found, too_exact = found + (ends if telling else []), thin and len(rest) - 1 > FEW_TERMS
+        if not has_ids:  # one that adds up all above it, with further rows below
+            closing = np.flatnonzero(np.abs(np.nancumsum(amounts[rest]) - 2 * amounts[rest]) < 0.005)
+            fewest = 2 if len(closing) and coincidence(amounts) < UNLIKELY else FEW_TERMS
+            found += rest[closing[(closing >= fewest) & (amounts[rest[closing]] != 0)]].tolist()
         again = [row for row in cells.layout.roles.get("header", ()) if row > cells.rows[0]]
         second_table = np.searchsorted(cells.rows, min(again, default=cells.rows[-1] + 1))
         while not has_ids and len(rest) > 4:  # level by level

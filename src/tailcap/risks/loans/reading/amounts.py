@@ -33,7 +33,7 @@ def _figures(table: Table, headers: list[str]) -> dict[str, Floats]:
             first = table.texts(place).head(_SAMPLE).drop_nulls()
             if 2 * sum(map(looks_like_number, first)) >= len(first):
                 found[header] = np.nan_to_num(table.as_written(place))
-    return {header: values for header, values in found.items() if values.any()}
+    return {header: values for header, values in found.items() if abs(values.sum()) >= 0.005}
 
 
 def likely_exposures(table: Table, headers: list[str]) -> list[str]:
@@ -96,6 +96,8 @@ def second_amounts(table: Table) -> Iterator[Note]:
     choices = column_choices(table, EXPOSURE, [header, *others]) if others else []
     named = listed([f'"{each}" ({choice.consequence})' for each, choice in zip(others, choices[1:], strict=True)])
     if doubtful:
-        yield warn("second-amount", f'the exposure is "{header}", but could be {named}.', choices, table.source)
+        yield warn(
+            "second-amount", f'the exposure is "{header}", but could be {named}.', choices[1:], table.source, choices[0]
+        )
     elif others:
         yield info("second-amount", f'{table.source}: the exposure is "{header}", not {named}.')

@@ -9,8 +9,9 @@ import numpy as np
 import polars as pl
 
 from tailcap.core.book import DEFAULT_LGD, Book
-from tailcap.core.doubts import Doubt
+from tailcap.core.doubts import Doubt, doubts_in
 from tailcap.core.errors import InputError, counted, listed
+from tailcap.core.trials import without_trials
 from tailcap.inputs.book_columns import BOOK_COLUMNS, CURRENCY, EXPOSURE, OPT_INS
 from tailcap.inputs.project import merged
 from tailcap.inputs.ratings import read_scale
@@ -57,6 +58,13 @@ class Guesses:
 
     def make(self) -> None:
         """Where this raises an `InputError`, `all` holds the guesses that were made before it."""
+        with without_trials(), suppress(InputError):
+            self._make()
+            if not doubts_in(self.book.notes):
+                return
+        self.book = self._read()  # which meets the same doubts, and tries their choices
+
+    def _make(self) -> None:
         self._add(*self._columns())
         table = book_table(self._settings(), self._files)
         own = ((name, header) for name, header in table.understood.items() if header in table.headers)  # not joined
@@ -65,7 +73,8 @@ class Guesses:
         self.book = self._read()
         for guess in _opt_ins(table):
             self._try(guess)
-        if self.values.get("columns", {}).get("undrawn") and "ccf" not in book_table(self._settings(), self._files):
+        columns = self.values.get("columns", {})
+        if columns.get("undrawn") and not columns.get("ccf") and "ccf" not in table:
             self._try([Guess("defaults.ccf", DEFAULT_CCF, "The share of an undrawn amount that is drawn by default.")])
 
     @property

@@ -66,8 +66,8 @@ def implausible_values(table: Tape, book: Book) -> Iterator[Note]:
         choices = [
             table.remedy(f"It is the {name.upper()}'s", columns={f"{name}_sd": spread}) for name in ("pd", "lgd")
         ]
-        choices.append(table.remedy("If it should not count", columns={"pd_sd": ""}))
-        yield warn("unused-column", f'column "{spread}" changes no figure.', choices, table.source)
+        unused = table.remedy("If it should not count", columns={"pd_sd": ""})
+        yield warn("unused-column", f'column "{spread}" changes no figure.', choices, table.source, unused)
     if "pd" in own and _most((book.pd == 0) | (book.pd == 1)) and np.isin(book.pd, (0, 1)).all():
         yield warning("implausible-pd", f'Column "{own["pd"]}" holds only 0 and 1. Is it a default flag, not a PD?')
     if defaulted := np.count_nonzero(book.pd == 1):

@@ -113,8 +113,7 @@ def asset_classes(table: Table, column: str, needed: Bools | bool = True) -> Int
     if in_classes(places[places >= 0], *RETAIL).all() and (places >= 0).any():  # else it may be a corporate's line
         places[[fold(word or "") in ("revolver", "revolvers") for word in words]] = CLASS_INDEX["revolving"]
     header, unknown = table.understood.get(column, column), (places < 0)[index] & needed
-    guessed = header != column and column not in table.settings.columns
-    if guessed and (places < 0).all() and not any("revolver" in fold(word or "") for word in words):
+    if header != column and (places < 0).all() and not any("revolver" in fold(word or "") for word in words):
         message = f'Column "{header}" holds no Basel classes, so all count as corporate.'
         table.notes.append(warning("no-asset-classes", f"{message} Translate its words with book.values.{column}."))
         return np.zeros(len(index), np.int64)
