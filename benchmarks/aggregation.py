@@ -8,14 +8,14 @@ from pathlib import Path
 from statistics import median
 
 from benchmarks.harness import DEPENDENCE, Measurement, baseline_seconds, book_a, seconds, synthetic_book
-from tailcap.aggregation.correlation import inter_risk_correlation
 from tailcap.aggregation.joint import by_simulation
-from tailcap.aggregation.model import aggregate, stand_alone
-from tailcap.analysis.context import Context
+from tailcap.aggregation.model import stand_alone
 from tailcap.analysis.demo import demo_files
+from tailcap.analysis.inputs import read_inputs
 from tailcap.core.result import Request
 from tailcap.credit.simulation.model import simulation
 from tailcap.inputs.project import open_project
+from tailcap.interrisk import aggregate, inter_risk_correlation
 from tailcap.risks.market.terms import Market
 
 _MILLION = 1_000_000
@@ -70,15 +70,17 @@ def _whole_bank() -> Iterator[Measurement]:
     with tempfile.TemporaryDirectory() as folder:
         for name, content in demo_files().items():
             Path(folder, name).write_text(content, "utf-8")
-        context = Context.load(*open_project(Path(folder, "project.toml")))
-        bank, request = context.bank, partial(Request, context.levels, context.measure)
-    by_simulation(bank, request(), context.options, None)  # loads the kernels
+        inputs = read_inputs(*open_project(Path(folder, "project.toml")))
+        bank, request = inputs.bank, partial(Request, inputs.levels, inputs.measure)
+    by_simulation(bank, request(), inputs.options, None)  # loads the kernels
     for precision in (0.0025, 0.001):
         ratios = []
         for seed in range(5):
-            options = context.options.model_copy(update={"seed": seed, "precision": precision})
+            options = inputs.options.model_copy(update={"seed": seed, "precision": precision})
             total = seconds(partial(by_simulation, bank, request(), options, None), 1)
-            parts = (seconds(partial(stand_alone, risk, request(), options, None), 1) for risk in bank.types.values())
+            parts = (
+                seconds(partial(stand_alone, risk, request(), options, None), 1) for risk in bank.holdings.values()
+            )
             ratios.append(total / sum(parts))
         name = f"The example bank's total over its parts one after another, each to a precision of {precision:.2%}"
         yield Measurement(name, median(ratios), at_most=1.5)

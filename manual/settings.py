@@ -91,7 +91,7 @@ def tables(root: Schema) -> Iterator[tuple[str, Schema]]:
 
 
 def page() -> str:
-    root = Project.model_json_schema()
+    root = Project.installed().model_json_schema()
     of_files = root["$defs"][_FILE]["properties"]
     blocks = [_INTRODUCTION]
     for header, definition in tables(root):

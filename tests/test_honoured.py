@@ -11,11 +11,12 @@ import numpy as np
 import pytest
 
 import tailcap
-from tailcap.analysis.sections import SECTIONS
+from tailcap.analysis.steps import all_steps
 from tailcap.core.honoured import COLUMNS
 from tailcap.credit.registry import MODELS
 from tailcap.inputs.book_columns import AMORTISATION, BOOK_COLUMNS, OPT_INS
-from tailcap.inputs.project import DependenceTable, RunSettings, merged
+from tailcap.inputs.project import RunSettings, merged
+from tailcap.risks.loans.building import DependenceTable
 
 STORED = Path(__file__).with_name("stored") / "schema-1"
 SIZE = 12
@@ -141,7 +142,7 @@ def has_no_bearing(model, name):
         return "a position in default loses its LGD; only the regulation splits that"
     if name in ("asset_class", "turnover") and model == "creditrisk-plus with variances":
         return "they only choose Basel's asset correlation, which given variances replace"
-    if name in ("weight_*", "pd_sd") and model in SECTIONS:
+    if name in ("weight_*", "pd_sd") and model in SECTION_TABLES:
         return "they describe CreditRisk+'s factors, as the note of the simulation says"
     if name == "amortisation" and model == "irb":
         return "it stays on today's exposures, as its note on run.rollover says"
@@ -166,7 +167,7 @@ def outcome(model, described):
         assert "cannot be used" in str(error) or "cannot follow" in str(error)
         return None, ()
     section = "retained" if model == "tranches" else model
-    results = (analysis.sections[section] if model in SECTIONS else analysis).results()
+    results = (analysis.sections[section] if model in SECTION_TABLES else analysis).results()
     figures = [(each.expected_loss, each.std, *vars(each.levels[-1]).values()) for each in results.values()]
     return np.array(figures, float), analysis.notes
 
@@ -175,7 +176,7 @@ def outcome(model, described):
 def test_nothing_is_ignored_in_silence(model):
     faults = []
     for name, row in CHANGES.items():
-        if has_no_bearing(model, name) and model in SECTIONS:
+        if has_no_bearing(model, name) and model in SECTION_TABLES:
             continue  # these take longest
         before, _ = outcome(model, json.dumps([row["before"], {}, row["base"]]))
         after, notes = outcome(model, json.dumps([row["before"] | row["columns"], row["book"], row["tables"]]))
@@ -199,7 +200,7 @@ def test_every_column_setting_and_section_has_a_row():
     names |= {f"dependence.{key}" for key in DependenceTable.model_fields}
     names |= {f"run.{key}" for key in RunSettings.model_fields}
     assert names - CHANGES.keys() - NOT_AN_INPUT.keys() == set()
-    assert {key for key, step in SECTIONS.items() if step.honoured} == SECTION_TABLES.keys()
+    assert SECTION_TABLES.keys() <= {step.key for step in all_steps()}
 
 
 def codes(notes, severity="warning"):

@@ -85,6 +85,6 @@ def test_the_references_list_all_that_the_code_has(name):
 
 
 def test_every_setting_is_explained():
-    tables = dict(settings.tables(Project.model_json_schema()))
+    tables = dict(settings.tables(Project.installed().model_json_schema()))
     keys = [(header, key, schema) for header, table in tables.items() for key, schema in table["properties"].items()]
     assert [f"{header} {key}" for header, key, schema in keys if not schema.get("description")] == []

@@ -1,16 +1,11 @@
-from .aggregation.correlation import inter_risk_correlation as inter_risk_correlation
 from .aggregation.homogeneous import homogeneous_correlation as homogeneous_correlation
 from .aggregation.homogeneous import moment_estimate as moment_estimate
-from .aggregation.model import aggregate as aggregate
 from .analysis.dates.compare import compare as compare
-from .analysis.migration import migration as migration
 from .analysis.outcome import Analysis as Analysis
 from .analysis.run import run as run
 from .analysis.saved import load as load
 from .analysis.sensitivity import sensitivity as sensitivity
-from .analysis.steering.optimise import optimise as optimise
 from .analysis.what_if import what_if as what_if
-from .analysis.years import simulation as simulation
 from .calibration.concentration import fit_basel_consistent as fit_basel_consistent
 from .calibration.concentration import fit_diversification_factor as fit_diversification_factor
 from .calibration.concentration import fit_infection as fit_infection
@@ -33,6 +28,8 @@ from .credit.irb import irb as irb
 from .inputs.macro_series import read_macro_series as read_macro_series
 from .inputs.matrix import read_matrix as read_matrix
 from .integrated.value_function import risk_interaction as risk_interaction
+from .interrisk import aggregate as aggregate
+from .interrisk import inter_risk_correlation as inter_risk_correlation
 from .report.folder import write_report as write_report
 from .risks.bonds.calibration import calibrate_defaults as calibrate_defaults
 from .risks.bonds.calibration import calibrate_short_rate as calibrate_short_rate
@@ -45,6 +42,9 @@ from .risks.fx_loans.macro_factors import read_scenarios as read_scenarios
 from .risks.fx_loans.model import fx_loans as fx_loans
 from .risks.fx_loans.reader import read_loans as read_loans
 from .risks.loans.calibration import calibrate_loans as calibrate_loans
+from .risks.loans.functions import migration as migration
+from .risks.loans.functions import simulation as simulation
+from .risks.loans.optimiser.optimise import optimise as optimise
 from .risks.loans.reading.book import read_book as read_book
 from .risks.market.terms import Market as Market
 

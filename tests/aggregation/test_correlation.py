@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tailcap.aggregation.correlation import inter_risk_correlation
 from tailcap.aggregation.homogeneous import homogeneous_correlation, moment_estimate
 from tailcap.core.book import Book
 from tailcap.core.dependence import Dependence
 from tailcap.core.errors import InputError
+from tailcap.interrisk import inter_risk_correlation
 from tailcap.risks.market.terms import Market
 from tests.aggregation.books import MATRIX, PROFIT, SECTOR_CORRELATION, equal_loans, mixed_book
 

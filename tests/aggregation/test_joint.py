@@ -6,15 +6,14 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from tailcap.aggregation.bank import Bank
-from tailcap.aggregation.correlation import inter_risk_correlation
 from tailcap.aggregation.joint import covariances
-from tailcap.aggregation.model import aggregate
+from tailcap.aggregation.linking import by_name, linked_bank
 from tailcap.aggregation.settings import AggregationTerms
 from tailcap.core.book import Book
 from tailcap.core.dependence import Dependence
 from tailcap.core.montecarlo.part import Aim
 from tailcap.core.montecarlo.proposal import Proposal
+from tailcap.interrisk import aggregate, inter_risk_correlation
 from tailcap.risks.further.risk import Risk
 from tailcap.risks.loans.risk import CreditRisk
 from tailcap.risks.market.terms import Market
@@ -122,14 +121,15 @@ def test_closed_forms_are_those_of_the_simulated_model(credit, market, shock, do
         "property": {"credit": 0.3, "market": 0.1},
     }
     loans = CreditRisk.of(book, dependence, Aim(0.99, importance_sampling=False))
-    bank = Bank(AggregationTerms(), loans, Market(2, PROFIT, market, shock), risks, None, correlation)
+    parts = [("credit", loans), ("market", Market(2, PROFIT, market, shock).holding)]
+    bank = linked_bank(by_name([*parts, *((x.name, x.holding(0.99)) for x in risks)]), AggregationTerms(), correlation)
     draw = Proposal.plain().draw(pickle.loads(pickle.dumps(bank.total)), np.array([200_000]), np.random.default_rng(3))
     parts = draw.losses[1:]
     by_position, variance = covariances(bank)
     assert variance == pytest.approx(draw.losses[0].var(), rel=0.02)
     assert by_position.sum() == pytest.approx(np.cov(parts[0], draw.losses[0])[0, 1], rel=0.03)
     sample = np.corrcoef(parts)
-    assert sample[0, 1] == pytest.approx(bank.link.correlation, abs=0.01)
+    assert sample[0, 1] == pytest.approx(bank.credit_market.link.correlation, abs=0.01)
     assert sample[2, 3] == pytest.approx(0.4, abs=0.01)
     assert sample[0, 2] > sample[0, 3] > 0.1
 

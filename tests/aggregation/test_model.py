@@ -8,11 +8,11 @@ from scipy import optimize, stats
 
 from tailcap.aggregation.homogeneous import moment_estimate
 from tailcap.aggregation.matrices import score_directions
-from tailcap.aggregation.model import aggregate
 from tailcap.core.dependence import Dependence
 from tailcap.core.errors import InputError
 from tailcap.core.matrix import CorrelationMatrix
 from tailcap.credit.simulation.model import simulation
+from tailcap.interrisk import aggregate
 from tailcap.risks.further.risk import Risk
 from tailcap.risks.market.terms import Market
 from tests.aggregation.books import MATRIX, PROFIT, SECTOR_CORRELATION, equal_loans, mixed_book

@@ -3,7 +3,7 @@ import polars as pl
 import pytest
 
 import tailcap
-from tailcap.report.sections import concentration as report
+from tailcap.risks.loans.presenters import concentration as report
 from tests.shared import shared
 
 _MODELS = ["simulation", "asrf", "granularity", "pykhtin", "binomial-expansion"]

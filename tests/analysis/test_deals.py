@@ -1,11 +1,12 @@
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import tailcap
-from tailcap.analysis.context import Context
-from tailcap.analysis.deals import read_deals
+from tailcap.analysis.inputs import read_inputs
 from tailcap.inputs.project import open_project
+from tailcap.risks.loans.trade import trade
 
 FILES = {
     "book.csv": "Client,sector,Owed,Open,ccy,term\nMill,Wood,100,0,EUR,12\nYard,Ships,50,10,USD,24\n",
@@ -27,34 +28,39 @@ FILES = {
 
 
 @pytest.fixture
-def context(command):
+def inputs(command):
     for name, text in FILES.items():
         Path(name).write_text(text, "utf-8")
-    return Context.load(*open_project("project.toml"))
+    return read_inputs(*open_project("project.toml"))
 
 
-def test_deals_of_several_files_are_read_like_the_book(context):
-    deals = read_deals(["a.csv", "b.csv"], context)
+def notes_on(paths, inputs):
+    return trade(inputs.credit, np.ones(2, bool), paths, inputs).notes
+
+
+def test_deals_of_several_files_are_read_like_the_book(inputs):
+    traded = trade(inputs.credit, np.ones(2, bool), ["a.csv", "b.csv"], inputs)
+    deals = traded.after.book.take(np.arange(2, 5))
     assert (deals.exposure.tolist(), deals.pd.tolist()) == ([16, 7, 5], [0.03, 0.01, 0.04])
     assert (deals.obligor.tolist(), deals.sector[0], deals.maturity[0]) == ([0, 1, 0], deals.sector[2], 0.5)
-    assert [note.code for note in deals.notes if "b.csv" in note and note.severity == "warning"].count(
+    assert [note.code for note in traded.notes if "b.csv" in note and note.severity == "warning"].count(
         "currency-assumed"
     ) == 1
 
 
-def test_a_deal_without_an_undrawn_amount_is_not_warned_of_the_books_ccf(context):
-    Path("drawn.csv").write_text("Client,Owed,pd\nNew,9,0.01\n")
-    Path("own.csv").write_text("Client,Owed,pd,ccf\nNew,9,0.01,0.2\n")
-    assert "unused-column" not in [note.code for note in read_deals(["drawn.csv"], context).notes]
-    assert "unused-column" in [note.code for note in read_deals(["own.csv"], context).notes]
+def test_a_deal_without_an_undrawn_amount_is_not_warned_of_the_books_ccf(inputs):
+    Path("drawn.csv").write_text("Client,Owed,pd\nMill,9,0.01\n")
+    Path("own.csv").write_text("Client,Owed,pd,ccf\nMill,9,0.01,0.2\n")
+    assert "unused-column" not in [note.code for note in notes_on(["drawn.csv"], inputs)]
+    assert "unused-column" in [note.code for note in notes_on(["own.csv"], inputs)]
 
 
-def test_files_that_disagree_on_an_obligor_are_refused(context):
-    with pytest.raises(tailcap.InputError, match='differ in the sector of "Dock"'):
-        read_deals(["a.csv", "c.csv"], context)
+def test_files_that_disagree_on_an_obligor_are_refused(inputs):
+    with pytest.raises(tailcap.InputError, match=r"(?s)c.csv.*sector.*differs between the positions of one obligor"):
+        notes_on(["a.csv", "c.csv"], inputs)
 
 
-def test_the_command_adds_them_all(context, command):
+def test_the_command_adds_them_all(inputs, command):
     arguments = "--add", "a.csv", "--add", "b.csv", "--set", "simulation.scenarios=5000", "--json"
     result = command("what-if", "project.toml", *arguments).json
     assert result["expected_loss"]["change"] == pytest.approx(16 * 0.03 + 7 * 0.01 + 5 * 0.04)

@@ -144,7 +144,10 @@ def test_a_deal_in_a_group_of_the_book_defaults_with_it():
         (lambda: {"remove": "L99"}, 'no position and no obligor "L99"'),
         (lambda: {"remove": "L1", "hurdle": 12}, "hurdle = 12"),
         (lambda: {"add": book_of({"exposure": [1], "rating": ["A"]})}, "is needed for an obligor"),
-        (lambda: {"add": book_of(LOANS[0].with_columns(sector=pl.lit("Retail")))}, "differs from the obligor's sector"),
+        (
+            lambda: {"add": book_of(LOANS[0].with_columns(sector=pl.lit("Retail")))},
+            "differs between the positions of one obligor",
+        ),
     ],
 )
 def test_bad_what_if(arguments, message):

@@ -51,12 +51,19 @@ def test_a_recovery_above_the_value(coupon, warned):
 
 
 @pytest.mark.parametrize(
-    ("name", "warned"), [("MÜLLER AG", True), ("Muller A.G.", True), ("Müller AG", False), ("Z", False)]
+    ("name", "code"),
+    [
+        ("MÜLLER AG", "deal-with-known-obligor"),
+        ("Muller A.G.", "deal-with-known-obligor"),
+        ("Müller GmbH", "near-match"),
+        ("Z", None),
+    ],
 )
-def test_a_deal_whose_obligor_is_spelled_differently(name, warned):
+def test_a_deal_whose_obligor_is_spelled_differently(name, code):
     book = tailcap.read_book({"obligor": ["Müller AG", "Y"], "exposure": [5, 7], "pd": [0.02, 0.02]})
     deal = tailcap.read_book({"obligor": [name], "exposure": [4], "pd": [0.02]})
-    assert ("near-match" in warnings(tailcap.what_if(book, add=deal, scenarios=4096))) == warned
+    found = {note.code for note in tailcap.what_if(book, add=deal, scenarios=4096).notes}
+    assert found & {"deal-with-known-obligor", "near-match"} == {code} - {None}
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,9 @@
 import polars as pl
 import pytest
+from polars.testing import assert_frame_equal
 
 import tailcap
-from tailcap.analysis.drill import Tree
+from tailcap.analysis.drill import Branch
 
 BOOK = {
     "obligor": list("AABCDDEF"),
@@ -33,9 +34,9 @@ def run(**tables):
 )
 def test_each_level_adds_up_to_the_row_that_it_was_opened_from(tables):
     analysis = run(**tables)
-    tree = Tree.of(analysis)
-    assert tree.rows()["capital"].sum() == pytest.approx(analysis.answer.capital)
-    assert tree.rows()["share"].sum() == pytest.approx(1)
+    tree = Branch.of(analysis)
+    assert tree.rows("part")["capital"].sum() == pytest.approx(analysis.answer.capital)
+    assert tree.rows("part")["share"].sum() == pytest.approx(1)
 
     def descend(branch, columns, above):
         rows = branch.rows(columns[0])
@@ -43,22 +44,21 @@ def test_each_level_adds_up_to_the_row_that_it_was_opened_from(tables):
         for row in rows.iter_rows(named=True) if columns[0] else ():
             descend(branch.where(columns[0], row[columns[0]]), columns[1:], row)
 
-    descend(
-        tree.branch("credit"), ["desk", "sector", "obligor", None], tree.rows().filter(part="credit").row(0, named=True)
-    )
+    loans = tree.rows("part").filter(part="credit").row(0, named=True)
+    descend(tree.where("part", "credit"), ["desk", "sector", "obligor", None], loans)
 
 
 def test_a_branch_keeps_the_figures_errors_and_names_of_the_whole():
     analysis = run()
-    whole, branch = analysis.models["simulation"], Tree.of(analysis).branch("credit").where("sector", "y")
+    whole, branch = analysis.models["simulation"], Branch.of(analysis).where("sector", "y")
     for by, key in (("obligor", "obligor"), (None, "id")):
         own = branch.rows(by).select(key, *FIGURES).sort(key)
-        assert own.equals(
-            whole.contributions(by).filter(pl.col(key).is_in(own[key].implode())).select(own.columns).sort(key)
-        )
+        theirs = whole.contributions(by).filter(pl.col(key).is_in(own[key].implode())).select(own.columns).sort(key)
+        assert_frame_equal(own, theirs)
 
 
-def test_without_the_joint_simulation_the_parts_claim_no_share_of_a_total():
-    tree = Tree.of(run(**MARKET, aggregation={"methods": ["sum"]}))
-    assert (tree.whole, set(tree.parts), tree.branch("market")) == (None, {"credit", "market"}, None)
-    assert "share" not in tree.rows()
+def test_without_the_joint_simulation_each_part_has_its_share_of_the_headline():
+    analysis = run(**MARKET, aggregation={"methods": ["sum"]})
+    parts = dict(Branch.of(analysis).rows("part").select("part", "capital").rows())
+    alone = analysis.sections["aggregation"].risks
+    assert parts == pytest.approx({name: result.levels[-1].capital for name, result in alone.items()})

@@ -6,7 +6,7 @@ from scipy import stats
 
 import tailcap
 from tailcap.core.factors import NamedFactors
-from tailcap.core.joining import join
+from tailcap.risks.loans.rows import reread
 
 SIZE, WEIGHT, SECTORS = 14, 0.4, 0.5
 COUNTRIES = {"AT": {"DE": 0.8, "Other": 0.2}, "DE": {"Other": 0.3}}
@@ -90,7 +90,11 @@ def test_refusals(columns, message):
 def test_a_deal_keeps_the_books_countries():
     book = tailcap.read_book(BOOK)
     columns = {"obligor": ["n0", "new"], "exposure": [1e6, 5], "pd": [0.01] * 2, "sector": BOOK["sector"][:2]}
-    _, factors = join(book, tailcap.read_book(columns | {"country": ["DE", BOOK["Country of risk"][1]]}), DEPENDENCE)
+    stays, deals = (
+        np.ones(len(book), bool),
+        tailcap.read_book(columns | {"country": [None, BOOK["Country of risk"][1]]}),
+    )
+    factors = DEPENDENCE.factor_model(reread(book, stays, [deals]))
     assert factors.group.tolist() == [*DEPENDENCE.factor_model(book).group, *factors.group[:2]]
     with pytest.raises(tailcap.InputError, match="is needed for an obligor"):
-        join(book, tailcap.read_book(columns), DEPENDENCE)
+        tailcap.what_if(book, DEPENDENCE, add=tailcap.read_book(columns))

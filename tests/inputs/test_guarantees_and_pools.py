@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import tailcap
-from tailcap.core.joining import join
-from tailcap.core.stacking import stack
-from tests.mitigated import DEPENDENCE, read
+from tailcap.risks.loans.dates.stacking import stack
+from tailcap.risks.loans.rows import reread
+from tests.mitigated import read
 
 BOOK = {
     "obligor": ["Mill", "Yard", "Bank", "Bank", "Shop"],
@@ -87,8 +87,7 @@ def test_deals_know_the_books_obligors_and_guarantors():
     book = read(BOOK)
     deals = {"obligor": ["New", "Other", "Fund"], "sector": ["X"] * 3, "exposure": [5] * 3, "pd": [0.1] * 3}
     deals = read(deals | {"guarantor": ["Yard", "Fund", None], "guarantor_pd": [0.3, 0.3, None]})
-    joined, factors = join(book, deals, DEPENDENCE)
+    joined = reread(book, np.ones(len(book), bool), [deals])
     assert joined.guarantor[[5, 6, 1]].tolist() == joined.obligor[[1, 7, 7]].tolist()
-    assert joined.guarantor_pd[[1, 5]].tolist() == [0.002, 0.05]
-    assert factors.group[7] == DEPENDENCE.factor_model(book).guarantor_group[1]
+    assert joined.guarantor_pd[[1, 5]].tolist() == [0.1, 0.05]  # the fund now has a loan, and with it a PD
     assert stack([book, deals]).guarantor.tolist() == joined.guarantor.tolist()

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from tailcap.aggregation.homogeneous import homogeneous_correlation, moment_estimate
-from tailcap.aggregation.model import aggregate
+from tailcap.interrisk import aggregate
 from tailcap.numerics.bivariate import bivariate_normal_cdf
 from tailcap.risks.further.risk import Risk
 from tailcap.risks.market.terms import Market

@@ -75,7 +75,7 @@ def test_what_capital_is_made_of_adds_up_to_the_answer(case, request):
 def test_the_summary_has_the_hardest_stresses_and_the_largest_shares_of_the_total(crowded):
     cover, (bars,) = crowded.sections["adequacy"], drawn(crowded, Question.STRESS)
     assert [row[0] for row in bars.table.rows] == ["Base", *(f"{LONG} {k}" for k in (5, 4, 3, 2, 1))]
-    assert bars.table.rows[1][3] == pytest.approx(cover.stress[f"{LONG} 5"].surplus)
+    assert bars.table.rows[1][3:] == pytest.approx([(x := cover.stress[f"{LONG} 5"]).scenario_loss, x.capital_after])
     assert bars.mark == 1e8
     assert Document.of(crowded).summary.verdict[0].endswith("too little.")
     for by, bars in zip(("region", "obligor"), drawn(crowded, Question.WHO), strict=True):

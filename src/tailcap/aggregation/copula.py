@@ -42,7 +42,7 @@ def by_copula(
     """The method as the settings describe it. Its standard errors include those of the simulated distributions."""
     freedom = bank.terms.degrees_of_freedom or math.inf
     laws = [_distribution(bank, place, alone, request, settings, progress) for place in range(len(bank.names))]
-    anchors = _pair(bank.copula_parameter) if bank.linked else np.empty((0, 0))
+    anchors = _pair(bank.credit_market.copula_parameter) if bank.credit_market.linked else np.empty((0, 0))
     directions, notes = score_directions(anchors, bank.score_matrix, "copula", bank.stated)
     rows = np.pad(directions, ((0, 0), (0, int(math.isfinite(freedom)))))
     shock = np.eye(rows.shape[1])[directions.shape[1] :]
@@ -81,9 +81,9 @@ def _pair(correlation: float | None) -> Floats:
 def _distribution(
     bank: Bank, place: int, alone: StandAlone, request: Request, settings: SimulationSettings, progress: Progress | None
 ) -> _Distribution:
-    risk, link = bank.types[bank.names[place]], bank.link
+    risk, link = bank.holdings[bank.names[place]], bank.credit_market.link
     if place == 0 and bank.terms.credit_distribution == "moment-matched" and link and link.moments:
-        std = bank.sensitivity.std if bank.sensitivity else float(alone.std[0])
+        std = credit.std if (credit := bank.credit_market.sensitivity) else float(alone.std[0])
         return _Distribution(moment_matched(link.moments, alone.expected_loss[0], std))
     if isinstance(risk, KnownLoss):
         return _Distribution(risk.marginal)

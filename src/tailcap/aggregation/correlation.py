@@ -10,18 +10,14 @@ import polars as pl
 
 from tailcap.aggregation.homogeneous import MomentEstimate, moment_estimate, shock_discount
 from tailcap.aggregation.marginals import LargePortfolio, Marginal
+from tailcap.aggregation.market_link import ONE_FACTOR, MarketLink, profit_loadings, unnamed_countries
 from tailcap.aggregation.sensitivity import CreditSensitivity
-from tailcap.core.arguments import takes_book
-from tailcap.core.book import Book
-from tailcap.core.dependence import Dependence
 from tailcap.core.display import Tabular
-from tailcap.core.errors import InputError, NotApplicableError, quoted
+from tailcap.core.errors import InputError, quoted
 from tailcap.core.factor_model import FactorModel
 from tailcap.core.factors import NamedFactors
 from tailcap.core.notes import Note, info, warning
-from tailcap.credit.simulation.events import Events
 from tailcap.numerics.arrays import Floats, sum_by
-from tailcap.risks.market.terms import ONE_FACTOR, Market, profit_loadings, unnamed_countries
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -97,7 +93,7 @@ class InterRiskCorrelation(Tabular):
         }
 
 
-def book_correlation(credit: CreditSensitivity, market: Market) -> InterRiskCorrelation:
+def book_correlation(credit: CreditSensitivity, market: MarketLink) -> InterRiskCorrelation:
     """For a book whose loss is not certain."""
     events, factors = credit.events, credit.factors
     book = events.positions
@@ -123,26 +119,7 @@ def book_correlation(credit: CreditSensitivity, market: Market) -> InterRiskCorr
     return _link(market, _model(market, factors), gradient, loose, moments, named)
 
 
-@takes_book
-def inter_risk_correlation(
-    book: Book, dependence: Dependence | None = None, market: Market | None = None
-) -> InterRiskCorrelation:
-    """The exact correlation between a book's default loss and the market loss, and how large it can be.
-
-    It covers theorems 3.1 and 3.3 and corollary 3.5 of Böcker and Hillebrand (2008): the book's copula and the
-    market's shock choose among them. The correlation is linear in the market's loadings γ, namely g · γ with ‖γ‖ ≤ 1,
-    so the sharp bound is ‖g‖, attained at γ = g / ‖g‖. Without a `market` that worst case is returned, for a normal
-    loss. The market loss must be linear in the factors; options are not.
-    """
-    events = Events.of_defaults(book, (dependence or Dependence()).factor_model(book))
-    if events.is_certain:
-        raise NotApplicableError(f"The loss of {book.source} is certain, so it has no correlation with anything.")
-    credit = CreditSensitivity(events)
-    link = book_correlation(credit, market or Market(1.0))
-    return replace(link, notes=(*events.factors.notes, *credit.notes, *link.notes))
-
-
-def estimated_correlation(credit: Marginal, exposure: float, market: Market) -> InterRiskCorrelation:
+def estimated_correlation(credit: Marginal, exposure: float, market: MarketLink) -> InterRiskCorrelation:
     """For a credit loss that is known only by its distribution: that of the moment-matched large portfolio."""
     moments = moment_estimate(exposure, expected_loss=credit.mean, std=credit.std)
     freedom = market.freedom(math.inf)
@@ -170,7 +147,7 @@ WORST_CASE = warning(
 
 
 def _link(
-    market: Market, model: str, gradient: Floats, loose: float, moments: MomentEstimate | None, named: NamedFactors
+    market: MarketLink, model: str, gradient: Floats, loose: float, moments: MomentEstimate | None, named: NamedFactors
 ) -> InterRiskCorrelation:
     bound = float(np.linalg.norm(gradient))
     worst = gradient / bound if bound else named.directions[0]
@@ -196,7 +173,7 @@ def _link(
     )
 
 
-def _model(market: Market, factors: FactorModel) -> str:
+def _model(market: MarketLink, factors: FactorModel) -> str:
     if factors.gaussian:
         return "hybrid" if market.degrees_of_freedom else "normal"
     return f"{market.shock}-shock"

@@ -14,14 +14,14 @@ from scipy.special import ndtr, poch
 
 from tailcap.aggregation.bisection import smallest
 from tailcap.aggregation.marginals import Discrete
-from tailcap.aggregation.settings import Size
+from tailcap.aggregation.market_link import MarketLink
+from tailcap.aggregation.settings import Freedom, Size
+from tailcap.core.distribution import scenario_distribution
 from tailcap.core.errors import InputError
 from tailcap.core.settings import Correlation, Fraction, Number, Settings, Whole
 from tailcap.numerics.arrays import Floats
 from tailcap.numerics.mehler import Events, covariance_with_sum
 from tailcap.numerics.shock import latent_quantile, scale_quadrature
-from tailcap.risks.further.risk import scenario_distribution
-from tailcap.risks.market.terms import Market
 
 
 def shock_discount(market_freedom: float) -> float:
@@ -59,6 +59,8 @@ class _Homogeneous(Settings):
     factor_correlation: Correlation
     obligors: Annotated[Whole, Field(ge=1)] | None
     credit_degrees_of_freedom: Annotated[Number, Field(ge=1, le=1e6)] | None
+    market_degrees_of_freedom: Freedom | None
+    shock: Literal["independent", "common"]
 
 
 def homogeneous_correlation(
@@ -83,10 +85,12 @@ def homogeneous_correlation(
             "factor_correlation": factor_correlation,
             "obligors": obligors,
             "credit_degrees_of_freedom": credit_degrees_of_freedom,
+            "market_degrees_of_freedom": market_degrees_of_freedom,
+            "shock": shock,
         }
     )
     credit = given.credit_degrees_of_freedom or math.inf
-    market = Market(1.0, degrees_of_freedom=market_degrees_of_freedom, shock=shock).freedom(credit)
+    market = MarketLink(None, given.market_degrees_of_freedom, given.shock).freedom(credit)
     variance = _default_covariance(given.pd, given.asset_correlation, credit)
     if given.obligors:
         variance += (given.pd * (1 - given.pd) - variance) / given.obligors

@@ -9,14 +9,15 @@ from tailcap.aggregation.bank import Bank
 from tailcap.aggregation.formulas import Aggregate, Portions
 from tailcap.aggregation.homogeneous import shock_discount
 from tailcap.aggregation.marginals import Normal, StudentT
+from tailcap.aggregation.roles import DefaultLoss
 from tailcap.aggregation.scored import KnownLoss
+from tailcap.core.deviations import Deviations
 from tailcap.core.montecarlo.allocation import Shares, to_members, to_positions_of
 from tailcap.core.montecarlo.results import run_result
 from tailcap.core.montecarlo.runner import Run, SimulationSettings, simulate
 from tailcap.core.notes import Note, once
 from tailcap.core.result import Allocation, Progress, Request
 from tailcap.numerics.arrays import Floats
-from tailcap.risks.loans.risk import CreditRisk
 
 
 def by_simulation(bank: Bank, request: Request, settings: SimulationSettings, progress: Progress | None) -> Aggregate:
@@ -31,7 +32,9 @@ def by_simulation(bank: Bank, request: Request, settings: SimulationSettings, pr
     allocations = (
         dict(_allocations(bank, run, request.highest, members[-1], std_parts, notes)) if settings.contributions else {}
     )
-    result = run_result(run, request, std, allocation=allocations.get(bank.names[0]) if bank.sensitivity else None)
+    result = run_result(
+        run, request, std, allocation=allocations.get(bank.names[0]) if bank.credit_market.sensitivity else None
+    )
     return Aggregate(result, [Portions.of(shares) for shares in members], allocations=allocations).noting(
         *(note.about("Joint simulation") for note in once(notes))
     )
@@ -40,16 +43,22 @@ def by_simulation(bank: Bank, request: Request, settings: SimulationSettings, pr
 def _allocations(
     bank: Bank, run: Run, level: float, members: Shares, std_parts: Floats | None, notes: list[Note]
 ) -> Iterator[tuple[str, Allocation]]:
-    for index, (name, risk) in enumerate(bank.types.items()):
-        if risk.positions is not None:
+    for index, (name, risk) in enumerate(bank.holdings.items()):
+        if risk.positions is None:
+            errors = Deviations(members.deviations.values[:, :, index, None])
+            yield name, Allocation.whole(name, risk.part.expected_loss, members.var[index], members.es[index], errors)
+        else:
             shares = to_positions_of(run, bank.total, index, level, members)
             notes += (note.about(name) for note in shares.notes)
-            yield name, risk.allocation(shares, std_parts) if isinstance(risk, CreditRisk) else risk.allocation(shares)
+            yield name, risk.allocation(shares, std_parts) if isinstance(risk, DefaultLoss) else risk.allocation(shares)
 
 
 def covariances(bank: Bank) -> tuple[Floats, float] | None:
     """Each credit event's covariance with the total, and the total's variance, where all else is linear."""
-    credit, others = bank.sensitivity, list(bank.types.values())[bank.sensitivity is not None :]
+    credit, others = (
+        bank.credit_market.sensitivity,
+        list(bank.holdings.values())[bank.credit_market.sensitivity is not None :],
+    )
     linear = [
         risk.marginal
         for risk in others
@@ -58,14 +67,14 @@ def covariances(bank: Bank) -> tuple[Floats, float] | None:
     own = credit.events.covariances if credit else np.zeros(0)
     if own is None or len(linear) < len(others) or (credit and bank.total.members[0].part.std() is None):
         return None
-    by_event, directions = own.copy(), bank.space.scores[len(bank.types) - len(others) :]
+    by_event, directions = own.copy(), bank.space.scores[len(bank.holdings) - len(others) :]
     scales = []
     for marginal, direction in zip(linear, directions, strict=True):
         freedom = marginal.freedom if isinstance(marginal, StudentT) else math.inf
         scales.append(marginal.std * shock_discount(freedom))
         if credit:
             factors = credit.events.factors
-            common = math.isfinite(freedom) and bank.market is not None and bank.market.shock == "common"
+            common = math.isfinite(freedom) and bank.credit_market.shares_shock
             along = (factors.directions * direction[: factors.directions.shape[1]]).sum(axis=1)[credit.groups]
             by_event -= marginal.std * (along * credit.sensitivities(freedom, common)).sum(axis=0)
     among = np.outer(scales, scales) * (directions @ directions.T)

@@ -7,15 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from tailcap.aggregation.matrices import Table
+from tailcap.aggregation.roles import DefaultLoss
 from tailcap.aggregation.scored import KnownLoss
 from tailcap.aggregation.settings import CREDIT, ECONOMY
 from tailcap.core.errors import InputError, Problem, quoted, suggestion
 from tailcap.core.factors import Factor, Link, NamedFactors, embeddings
+from tailcap.core.holding import Holding
 from tailcap.core.montecarlo.sums import Member, Sum
 from tailcap.core.montecarlo.tuning import worst_direction
 from tailcap.core.names import find_labels
 from tailcap.core.notes import Note, info, warning
-from tailcap.core.risk_type import RiskType
 from tailcap.numerics.arrays import Floats
 
 SETTING = "aggregation.factor_correlation"
@@ -35,13 +36,13 @@ class Entry(NamedTuple):
     correlation: float
 
 
-def factor_names(types: Mapping[str, RiskType], has_economy: bool) -> dict[str, Owned]:
+def factor_names(types: Mapping[str, Holding], has_economy: bool) -> dict[str, Owned]:
     """The book's factors go by their own names. A risk type's name is its worst direction, with high for good."""
     names = {name: Owned(name, name) for name in types}
     names[ECONOMY] = Owned(ECONOMY, next(iter(types)) if has_economy else None)
     for name, risk in types.items():
         for factor in risk.factors.names:
-            full = factor if name == CREDIT else f"{name}.{factor}"
+            full = factor if isinstance(risk, DefaultLoss) else f"{name}.{factor}"
             names.setdefault(full, Owned(full, name))
     return names
 
@@ -97,7 +98,7 @@ class Space:
 
     @classmethod
     def of(
-        cls, types: Mapping[str, RiskType], names: Mapping[str, Owned], anchors: Anchors, entries: Sequence[Entry]
+        cls, types: Mapping[str, Holding], names: Mapping[str, Owned], anchors: Anchors, entries: Sequence[Entry]
     ) -> "Space":
         apart = [name for name in types if name not in anchors.embeddings]
         block = dict.fromkeys(anchors.embeddings, 0) | {name: place for place, name in enumerate(apart, 1)}
@@ -109,7 +110,7 @@ class Space:
         for name, risk in types.items():
             factors[name] = Factor(name, block[name], -(_worst(risk) if block[name] else anchors.scores[name]))
             for factor, row in zip(*risk.factors[:2], strict=True):
-                full = factor if name == CREDIT else f"{name}.{factor}"
+                full = factor if isinstance(risk, DefaultLoss) else f"{name}.{factor}"
                 factors.setdefault(full, Factor(full, block[name], row))
         links, notes = [], []
         for first, second, correlation in entries:
@@ -135,7 +136,7 @@ class Space:
         return cls(Sum(members, sum(sizes)), named, -np.array([placed[name] for name in types]), tuple(notes))
 
 
-def _worst(risk: RiskType) -> Floats:
+def _worst(risk: Holding) -> Floats:
     """Among the factors that all its positions share."""
     return np.ones(1) if isinstance(risk, KnownLoss) else worst_direction(risk.part, _BAD_YEAR, risk.shared_factors)
 
@@ -146,7 +147,7 @@ def _inner(first: Floats, second: Floats) -> float:
 
 
 def _without_effect(
-    entries: Sequence[Entry], factors: Mapping[str, Factor], types: Mapping[str, RiskType]
+    entries: Sequence[Entry], factors: Mapping[str, Factor], types: Mapping[str, Holding]
 ) -> Iterator[Note]:
     named = dict.fromkeys(
         factor for entry in entries for factor in entry[:2] if factor.owner and factors[factor.name].block

@@ -1,78 +1,27 @@
-"""Bank-wide capital: the function that users call."""
+"""The total of a bank by each method, and each part on its own."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any
 
-from tailcap.aggregation import links
+import numpy as np
+
 from tailcap.aggregation.bank import Bank
 from tailcap.aggregation.copula import by_copula
-from tailcap.aggregation.formulas import StandAlone, simple_sum, square_root
+from tailcap.aggregation.formulas import Aggregate, StandAlone, simple_sum, square_root
 from tailcap.aggregation.joint import by_simulation
 from tailcap.aggregation.marginals import Discrete
-from tailcap.aggregation.matrices import SETTING, Correlations, Table
+from tailcap.aggregation.matrices import SETTING
 from tailcap.aggregation.result import Aggregation, link_fields, parts_of, with_details
 from tailcap.aggregation.scored import KnownLoss
-from tailcap.aggregation.settings import METHODS, AggregationTerms
-from tailcap.core.arguments import takes_book
-from tailcap.core.book import Book
-from tailcap.core.dependence import Dependence
-from tailcap.core.errors import InputError
-from tailcap.core.honoured import Honoured
-from tailcap.core.matrix import CorrelationMatrix
+from tailcap.aggregation.settings import METHODS
+from tailcap.core.deviations import Deviations
+from tailcap.core.holding import Holding
 from tailcap.core.montecarlo.allocation import to_positions
-from tailcap.core.montecarlo.part import Aim
 from tailcap.core.montecarlo.results import certain_result, run_result
 from tailcap.core.montecarlo.runner import SimulationSettings, simulate
 from tailcap.core.notes import Note, info, once
-from tailcap.core.result import DEFAULT_LEVELS, Allocation, Measure, Progress, Request, Result
-from tailcap.core.risk_type import RiskType
-from tailcap.credit.honoured import SIMULATED
-from tailcap.risks.further.risk import Risk
-from tailcap.risks.loans.risk import CreditRisk
-from tailcap.risks.market.terms import Market
-
-
-class _Keywords(AggregationTerms, SimulationSettings):
-    pass
-
-
-@takes_book
-@Honoured("The total", SIMULATED)
-def aggregate(
-    book: Book | None = None,
-    dependence: Dependence | None = None,
-    market: Market | None = None,
-    risks: Sequence[Risk] = (),
-    *,
-    correlation: Correlations | None = None,
-    factor_correlation: Mapping[Any, Mapping[Any, float]] | CorrelationMatrix | None = None,
-    levels: Sequence[float] = DEFAULT_LEVELS,
-    measure: Measure = "var",
-    progress: Progress | None = None,
-    **settings: Any,
-) -> Aggregation:
-    """Add up a loan book, a trading book and further risks in four ways (Böcker and Hillebrand 2008, section 5).
-
-    The methods are the simple sum, the square-root formula, a copula, and joint simulation. Each takes the total
-    to be the sum of the risk types' losses, which fails where market moves change the credit exposure.
-
-    `correlation` is the inter-risk correlation matrix: one number, `{risk: {risk: correlation}}` or
-    `tailcap.read_matrix(...)`. The book is "credit" and the trading book "market"; the factor model gives their
-    entry. `factor_correlation` links risks to "economy" and the sectors instead. `settings` are the other keys of the
-    project file's `[aggregation]` and `[simulation]` tables. For bonds and currency loans in the total, run a project.
-    """
-    request = Request(levels, measure)
-    options = _Keywords.parse(settings)
-    if not (isinstance(market, Market | None) and isinstance(risks, Sequence) and all(type(r) is Risk for r in risks)):
-        raise InputError("market must be a tailcap.Market, and risks a list of tailcap.Risk.")
-    credit = (
-        None if book is None else CreditRisk.of(book, dependence, Aim(request.highest, options.importance_sampling))
-    )
-    factors = None if factor_correlation is None else Table.of(factor_correlation, links.SETTING)
-    bank = Bank(options, credit, market, risks, None, correlation, factors)
-    own = SimulationSettings.parse({name: getattr(options, name) for name in SimulationSettings.model_fields})
-    return aggregate_bank(bank, request, own, progress)
+from tailcap.core.result import Allocation, Progress, Request, Result
+from tailcap.numerics.arrays import share
 
 
 def aggregate_bank(
@@ -87,17 +36,20 @@ def aggregate_bank(
     def timed() -> Request:
         return Request(request.levels, request.measure)
 
-    single = len(bank.types) == 1
-    own = settings.model_copy(update={"contributions": settings.contributions and single})
+    single = len(bank.holdings) == 1
+    own = settings.model_copy(
+        update={"contributions": settings.contributions and (single or "simulation" not in bank.terms.methods)}
+    )
     found = {
-        name: (done or {}).get(name) or stand_alone(risk, timed(), own, progress) for name, risk in bank.types.items()
+        name: (done or {}).get(name) or stand_alone(risk, timed(), own, progress)
+        for name, risk in bank.holdings.items()
     }
     risks = {name: bare(result) for name, result in found.items()}
     alone = StandAlone.of(risks)
     methods = {"sum": simple_sum(alone, timed())}
     if single:
         [(only, result)] = found.items()
-        allocations = {only: result.allocation} if result.allocation else {}
+        allocations = allocations_of(only, result, bank.holdings[only])
         same = replace(methods["sum"].result, levels=result.levels, distribution=result.distribution)
         methods["sum"] = replace(methods["sum"], result=same, allocations=allocations)
     for name in (name for name in METHODS[1:] if name in bank.terms.methods):
@@ -110,26 +62,24 @@ def aggregate_bank(
         else:
             methods[name] = by_simulation(bank, timed(), settings, progress)
     results = {name: with_details(method, methods["sum"], alone) for name, method in methods.items()}
-    notes = [*input_notes(bank, request.highest), *_method_notes(bank, results)]
+    notes = [*bank.notes, *_method_notes(bank, results)]
     notes += (note for result in (*risks.values(), *results.values()) for note in result.notes)
+    pair = bank.credit_market
     return Aggregation(
-        correlation=bank.correlation,
-        copula_parameter=bank.copula_parameter,
-        **link_fields(bank.link, bank.linked),
+        correlation=pair.correlation,
+        copula_parameter=pair.copula_parameter,
+        **link_fields(pair.link, pair.linked),
         matrix=bank.matrix,
         risks=risks,
         methods=results,
-        parts=parts_of(methods["simulation"], alone) if "simulation" in methods else {},
-        link=bank.link,
+        parts=parts_of(methods["simulation"], alone, bank.holdings) if "simulation" in methods else {},
+        link=pair.link,
+        allocations=list(methods.values())[-1].allocations or _pro_rata(list(methods.values())[-1], found, bank),
         notes=once(notes),
     )
 
 
-def input_notes(bank: Bank, level: float) -> list[Note]:
-    return [*bank.notes, *(note for risk in bank.risks for note in risk.notes(level))]
-
-
-def stand_alone(risk: RiskType, request: Request, settings: SimulationSettings, progress: Progress | None) -> Result:
+def stand_alone(risk: Holding, request: Request, settings: SimulationSettings, progress: Progress | None) -> Result:
     """Exact where the distribution is known."""
     if isinstance(risk, KnownLoss):
         marginal = risk.marginal
@@ -148,13 +98,46 @@ def stand_alone(risk: RiskType, request: Request, settings: SimulationSettings, 
 def whole(
     bank: Bank, request: Request, settings: SimulationSettings, progress: Progress | None
 ) -> tuple[Result, Mapping[str, Allocation]]:
-    """The total by simulation alone, and the contributions of each part's positions to it."""
-    if len(bank.types) > 1:
+    """The total by simulation alone, and each part's contributions to it, unless the settings switch these off."""
+    if len(bank.holdings) > 1:
         total = by_simulation(bank, request, settings, progress)
         return total.result, total.allocations
-    [(name, risk)] = bank.types.items()
-    result = stand_alone(risk, request, settings, progress)
-    return result, {name: result.allocation} if result.allocation else {}
+    [(name, holding)] = bank.holdings.items()
+    result = stand_alone(holding, request, settings, progress)
+    return result, allocations_of(name, result, holding)
+
+
+def allocations_of(name: str, result: Result, holding: Holding) -> dict[str, Allocation]:
+    """Those of a bank that has this one part."""
+    if holding.positions is not None:
+        return {name: result.allocation} if result.allocation else {}
+    row = result.levels[-1]
+    errors = None if row.capital_se is None else Deviations(np.array([[[row.var_se or 0], [row.es_se or 0]]], "f"))
+    return {name: Allocation.whole(name, result.expected_loss, row.var, row.es, errors)}
+
+
+def _pro_rata(method: Aggregate, alone: Mapping[str, Result], bank: Bank) -> dict[str, Allocation]:
+    """A method that knows only whole parts shares each one's portion as its positions share its own capital."""
+    own = {
+        name: allocation
+        for part, result in alone.items()
+        for name, allocation in allocations_of(part, result, bank.holdings[part]).items()
+    }
+    if len(own) < len(alone):
+        return {}
+    sections = np.cumsum([0, *(len(each.deviations.values) if each.deviations else 0 for each in own.values())])
+    portions, found = method.portions[-1], {}
+    for place, (name, each) in enumerate(own.items()):
+        expected = each.expected_loss
+        capitals = np.array([each.var, each.es]) - expected
+        wanted = np.array([portions.var[place], portions.es[place]]) - expected.sum()
+        scales = share(wanted, capitals.sum(axis=1))[:, None]
+        var, es = expected + scales * capitals
+        errors = np.zeros((sections[-1], 2, len(expected)), np.float32)  # the parts' runs are independent
+        if each.deviations:
+            errors[sections[place] : sections[place + 1]] = scales * each.deviations.values
+        found[name] = Allocation(each.book, expected, None, var, es, {}, Deviations(errors), each.life)
+    return found
 
 
 def bare(result: Result) -> Result:
@@ -168,20 +151,20 @@ def _method_notes(bank: Bank, results: Mapping[str, Result]) -> Iterator[Note]:
         message = f'"{bank.names[0]}" is the only risk type, so every method of aggregation gives its own figures.'
         yield info("one-risk-type", message)
         return
-    terms = bank.terms
-    if "copula" in results and bank.linked and bank.link and isinstance(terms.copula_parameter, str):
-        if terms.copula == "t" or bank.link.model != "normal":
+    terms, pair = bank.terms, bank.credit_market
+    if "copula" in results and pair.linked and pair.link and isinstance(terms.copula_parameter, str):
+        if terms.copula == "t" or pair.link.model != "normal":
             message = (
                 "The copula parameter comes from an estimator for normal factors and the Gaussian copula. With heavy "
                 "tails it is an approximation."
             )
             yield info("copula-parameter", message)
-        if terms.copula == "gaussian" and bank.link.model == "common-shock":
+        if terms.copula == "gaussian" and pair.link.model == "common-shock":
             message = "The Gaussian copula and the square-root formula miss the joint tail that a common shock causes."
             yield info("method-approximate", message)
-    if len(bank.stated) > max(2 * bank.linked, 1) and results.keys() & {"copula", "simulation"}:
+    if len(bank.stated) > max(2 * pair.linked, 1) and results.keys() & {"copula", "simulation"}:
         anchor = (
-            ", where the book's score is its systematic factor" if bank.sensitivity and "simulation" in results else ""
+            ", where the book's score is its systematic factor" if pair.sensitivity and "simulation" in results else ""
         )
         message = (
             f"The square-root formula takes {SETTING} as linear correlations. The copula and joint simulation take "

@@ -1,24 +1,118 @@
 """Credit and market: which of the ways to give their correlation decides, and the copula's parameter for them."""
 
 import math
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tailcap.aggregation import links
-from tailcap.aggregation.correlation import WORST_CASE, InterRiskCorrelation
+from tailcap.aggregation.correlation import WORST_CASE, InterRiskCorrelation, book_correlation, estimated_correlation
 from tailcap.aggregation.links import Entry
-from tailcap.aggregation.matrices import SETTING
+from tailcap.aggregation.market_link import MarketLink, profit_loadings
+from tailcap.aggregation.matrices import SETTING, GivenCorrelations
+from tailcap.aggregation.roles import DefaultLoss, LinearLoss
+from tailcap.aggregation.scored import KnownLoss
+from tailcap.aggregation.sensitivity import CreditSensitivity
 from tailcap.aggregation.settings import CREDIT, MARKET, AggregationTerms
 from tailcap.core.errors import InputError
 from tailcap.core.factors import NamedFactors
+from tailcap.core.holding import Holding
+from tailcap.core.matrix import CorrelationMatrix
+from tailcap.core.names import label_key
 from tailcap.core.notes import Note, info, warning
-from tailcap.risks.market.terms import Market, profit_loadings
+
+_NO_MOMENTS = (
+    "No moment-matched distribution has the shape of a loss of which tranches are sold. Remove aggregation."
+    "credit_distribution."
+)
+_BEFORE_SALE = info(
+    "correlation-before-sale",
+    "The square-root formula and the copula take the book's correlations with other risks from before the sale of "
+    "tranches. Joint simulation needs none.",
+)
 
 
-def from_entries(
-    market: Market, link: InterRiskCorrelation, credit: str, entries: list[Entry]
-) -> tuple[Market, InterRiskCorrelation, list[Entry]]:
+def is_credit(holding: Holding) -> bool:
+    """Whether it is a book's loss, or a distribution that stands for one."""
+    return isinstance(holding, DefaultLoss) or (isinstance(holding, KnownLoss) and bool(holding.exposure))
+
+
+@dataclass(frozen=True, eq=False)
+class CreditMarket:
+    """As much of the two as a bank has."""
+
+    names: tuple[str, ...] = ()
+    """Of the parts that the `link` describes: credit, and the market if there is one."""
+    sensitivity: CreditSensitivity | None = None
+    """Where the credit loss is that of a book, and has to be simulated."""
+    link: InterRiskCorrelation | None = None
+    """Where the credit loss has a factor model."""
+    market: MarketLink | None = None
+    correlation: float | None = None
+    """As the square-root formula takes it."""
+    copula_parameter: float | None = None
+
+    @classmethod
+    def of(cls, holdings: Mapping[str, Holding], terms: AggregationTerms, notes: list[Note]) -> "CreditMarket":
+        """Credit is the first of the `holdings`, if it is among them."""
+        market = next((each.link for each in holdings.values() if isinstance(each, LinearLoss)), None)
+        (name, first), sensitivity, link = next(iter(holdings.items())), None, None
+        if isinstance(first, DefaultLoss) and not first.events.is_certain:
+            sensitivity = CreditSensitivity(first.events)
+            link = book_correlation(sensitivity, market or MarketLink())
+            notes += sensitivity.notes
+            if not first.is_whole and len(holdings) > 1:
+                if terms.credit_distribution == "moment-matched":
+                    raise InputError(_NO_MOMENTS)
+                notes.append(_BEFORE_SALE)
+        elif isinstance(first, DefaultLoss) and len(holdings) > 1:
+            message = "The loss of the book is certain, so its correlation with every other risk counts as 0."
+            notes.append(info("certain-loss", message))
+        elif isinstance(first, KnownLoss) and first.exposure:
+            link = estimated_correlation(first.marginal, first.exposure, market or MarketLink())
+        if link is None:
+            return cls(market=market)
+        notes += (note for note in link.notes if note.code != WORST_CASE.code)
+        return cls((name, MARKET) if market else (name,), sensitivity, link, market)
+
+    @property
+    def linked(self) -> bool:
+        """Whether there is a market loss on the factors of credit."""
+        return self.link is not None and self.market is not None
+
+    @property
+    def shares_shock(self) -> bool:
+        return self.market is not None and self.market.shock == "common"
+
+    def with_entries(self, entries: list[Entry]) -> tuple["CreditMarket", list[Entry]]:
+        """It takes those of `aggregation.factor_correlation` that are between the two, and leaves the others."""
+        if self.link is None or self.market is None:
+            return self, entries
+        market, link, entries = _from_entries(self.market, self.link, self.names[0], entries)
+        return replace(self, market=market, link=link), entries
+
+    def with_stated(
+        self, given: GivenCorrelations, flat: bool, notes: list[Note]
+    ) -> tuple["CreditMarket", float | None]:
+        """With what `aggregation.correlation` says of the two, and their entry in that matrix."""
+        if self.link is None or self.market is None:
+            return self, None
+        link, between = _stated(self.link, self.market, given[self.names[0], MARKET], flat, notes)
+        return replace(self, link=link), between
+
+    def with_matrix(self, matrix: CorrelationMatrix, terms: AggregationTerms, notes: list[Note]) -> "CreditMarket":
+        """With their entry in the matrix of all parts, and the copula's parameter that follows from it."""
+        keys = [label_key(name) for name in matrix.labels]
+        both = CREDIT in keys and MARKET in keys
+        correlation = float(matrix.values[keys.index(CREDIT), keys.index(MARKET)]) if both else None
+        parameter = _copula_parameter(terms, self.link, self.linked, correlation, notes)
+        return replace(self, correlation=correlation, copula_parameter=parameter)
+
+
+def _from_entries(
+    market: MarketLink, link: InterRiskCorrelation, credit: str, entries: list[Entry]
+) -> tuple[MarketLink, InterRiskCorrelation, list[Entry]]:
     """Entries between the market and the factors of credit stand for `market.factor_correlation`. The rest are left."""
     own = [entry for entry in entries if {entry.first.owner, entry.second.owner} == {credit, MARKET}]
     if not own:
@@ -37,8 +131,8 @@ def from_entries(
     )
 
 
-def credit_market(
-    link: InterRiskCorrelation, market: Market, stated: float, flat: bool, notes: list[Note]
+def _stated(
+    link: InterRiskCorrelation, market: MarketLink, stated: float, flat: bool, notes: list[Note]
 ) -> tuple[InterRiskCorrelation, float]:
     """A value for this very pair wins over the factor model, and that over one number for all pairs."""
     if market.factor_correlation is None:
@@ -65,7 +159,7 @@ def credit_market(
     return link, stated
 
 
-def copula_parameter(
+def _copula_parameter(
     terms: AggregationTerms,
     link: InterRiskCorrelation | None,
     linked: bool,

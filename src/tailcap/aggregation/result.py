@@ -13,10 +13,11 @@ from tailcap.aggregation.formulas import Aggregate, StandAlone
 from tailcap.aggregation.homogeneous import MomentEstimate
 from tailcap.aggregation.settings import CREDIT
 from tailcap.core.display import Tabular
+from tailcap.core.holding import Holding
 from tailcap.core.matrix import CorrelationMatrix
 from tailcap.core.notes import Note
 from tailcap.core.record import UNSAVED, Key, Record
-from tailcap.core.result import Level, Result
+from tailcap.core.result import Allocation, Level, Result
 
 
 class Benefit(TypedDict):
@@ -72,6 +73,8 @@ class Aggregation(Record, Tabular):
     parts: Mapping[str, Result] = field(default_factory=dict)
     """Each risk type's contributions in the joint simulation, with those of its positions."""
     link: Annotated[InterRiskCorrelation | None, UNSAVED] = None
+    allocations: Annotated[Mapping[str, Allocation], UNSAVED] = field(default_factory=dict)
+    """Of the `total`, to the positions of every part."""
     notes: tuple[Note, ...] = ()
 
     @property
@@ -84,12 +87,14 @@ class Aggregation(Record, Tabular):
         """By the most exact method that was run."""
         return list(self.methods.values())[-1]
 
+    @property
+    def part_with_the_total(self) -> Result | None:
+        """The book, whose positions stand with the total itself."""
+        return self.parts.get(CREDIT)
+
     def results(self) -> Mapping[str, Result]:
-        """The positions of the book stand with the total itself."""
-        return {
-            **self.methods,
-            **{name: part for name, part in self.parts.items() if name != CREDIT and part.allocated},
-        }
+        others = ((name, part) for name, part in self.parts.items() if part is not self.part_with_the_total)
+        return {**self.methods, **{name: part for name, part in others if part.allocated}}
 
     def to_frame(self) -> pl.DataFrame:
         """One row for each method and level. The benefit is the simple sum's capital less the method's."""
@@ -130,7 +135,9 @@ def with_details(method: Aggregate, simple: Aggregate, alone: StandAlone) -> Res
     return replace(method.result, details=MethodDetails(diversification=benefits, allocation=allocation))
 
 
-def parts_of(method: Aggregate, alone: StandAlone) -> dict[str, Result]:
+def parts_of(method: Aggregate, alone: StandAlone, holdings: Mapping[str, Holding] | None = None) -> dict[str, Result]:
+    """With the contributions of the positions of those `holdings` that have any."""
+    itemised = [name for name, holding in (holdings or {}).items() if holding.positions is not None]
     whole, parts = method.result, {}
     for index, (name, expected) in enumerate(zip(alone.names, alone.expected_loss.tolist(), strict=True)):
         levels = []
@@ -145,7 +152,7 @@ def parts_of(method: Aggregate, alone: StandAlone) -> dict[str, Result]:
             measure=whole.measure,
             seconds=whole.seconds,
             scenarios=whole.scenarios,
-            allocation=method.allocations.get(name),
+            allocation=method.allocations.get(name) if name in itemised else None,
         )
     return parts
 

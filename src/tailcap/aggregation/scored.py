@@ -8,8 +8,9 @@ import numpy as np
 from scipy.special import ndtri, stdtr
 
 from tailcap.aggregation.marginals import Marginal, StudentT
+from tailcap.core.holding import Holding
 from tailcap.core.montecarlo.part import Outcome, Part, Scenarios
-from tailcap.core.risk_type import RiskType
+from tailcap.core.notes import Note
 from tailcap.numerics.arrays import Floats
 from tailcap.numerics.shock import scale_at
 
@@ -62,11 +63,14 @@ class Shocked(Scored):
 
 
 @dataclass(frozen=True, eq=False)
-class KnownLoss(RiskType):
+class KnownLoss(Holding):
     """A risk type of which only the distribution is known. A `shocked` one has its shock as a factor."""
 
     marginal: Marginal
     shocked: bool = False
+    exposure: float | None = None
+    """Of the loans, where this is the loss of a book that the project does not hold."""
+    notes: tuple[Note, ...] = ()
 
     @cached_property
     def part(self) -> Scored:

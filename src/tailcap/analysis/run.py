@@ -1,20 +1,18 @@
 """Running a project."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
-from tailcap.analysis.context import Context, Source, open_context
-from tailcap.analysis.headline import headline, whole
-from tailcap.analysis.models import run_models, unused_by_all
-from tailcap.analysis.outcome import Analysis, BookTotals, Provenance
-from tailcap.analysis.sections import SECTIONS, Step
-from tailcap.analysis.years import horizon_of, other_horizons
-from tailcap.core.errors import InputError
-from tailcap.core.notes import Note, info, once
-from tailcap.core.result import Progress, Request
-from tailcap.core.reuse import reusing
-from tailcap.numerics.jit import NO_CACHE, has_cache
+from tailcap.analysis.inputs import Inputs, Source, open_inputs
+from tailcap.analysis.outcome import MODELS_KEY, Analysis, Headline, Models, Provenance
+from tailcap.analysis.step import run_steps
+from tailcap.analysis.steps import all_steps
+from tailcap.core.errors import InputError, listed
+from tailcap.core.horizon import span
+from tailcap.core.notes import Note, info, once, warning
+from tailcap.core.result import Progress
+from tailcap.inputs.risk_types import risk_types
+from tailcap.numerics.jit import NO_CACHE, has_cache, why_plain
 
 
 def run(source: Source, *, progress: Progress | None = None, **tables: Any) -> Analysis:
@@ -23,62 +21,68 @@ def run(source: Source, *, progress: Progress | None = None, **tables: Any) -> A
     Keyword arguments change single settings: `run("project.toml", simulation={"seed": 1})`.
     `progress(task, fraction)` is called as long work advances.
     """
-    return analyse(open_context(source, tables, progress))
+    return analyse(open_inputs(source, tables, progress))
 
 
-def check(context: Context) -> tuple[Note, ...]:
-    """Read and validate every input, and return the notes on them."""
-    steps = list(_asked_for(context))
-    if context.book is None and not steps:
+def check(inputs: Inputs) -> tuple[Note, ...]:
+    """Validate what reading has not, and return the notes on all inputs. It simulates nothing."""
+    notes = list(_on_absent_parts(inputs))
+    if not inputs.holdings:
         raise InputError("The project has nothing to compute. Give it a [book] table with a path.")
-    if context.book is None and context.project.run.models:
+    if inputs.credit is None and inputs.project.run.models:
         raise InputError("run.models names credit models, but the project has no [book].")
-    notes = [*context.book.notes, *context.factors.notes] if context.book and context.factors else []
-    notes += context.revaluation.notes if context.revaluation else ()
-    notes += (*context.timeline.notes, *other_horizons(context))
-    notes += Request(context.levels, context.measure).notes
-    _ = context.group_by
-    for _key, step, settings in steps:
-        notes += step.check(settings, context) if step.check else ()
-        notes += step.ignored(context)
+    notes += (note for holding in inputs.holdings.values() for note in holding.notes)
+    notes += (*_on_other_horizons(inputs), *inputs.request().notes)
+    for step in all_steps():
+        if (settings := step.settings(inputs)) is not None and step.check:
+            notes += step.check(settings, inputs)
     return once(notes)
 
 
-def analyse(context: Context) -> Analysis:
-    checked, computed = check(context), list[Note]()
-    if context.book is not None:
-        with reusing():
-            computed += run_models(context, context.book)
-    for key, step, settings in _asked_for(context):
-        context.whole = whole(context.models, context.sections)
-        context.sections[key] = step.run(settings, context)
-        computed += context.sections[key].notes
-    computed += unused_by_all(context, [step.honoured for _, step, _ in _asked_for(context) if step.honoured])
+def analyse(inputs: Inputs) -> Analysis:
+    checked, steps = check(inputs), all_steps()
+    keys = [step.key for step in steps if step.is_section]
+    done = run_steps(steps, inputs, [*keys, "headline"])
+    sections = {key: done[key] for key in keys if done.get(key) is not None}
+    computed = [note for section in sections.values() for note in section.notes]
     computed += [] if has_cache() else [info("no-kernel-cache", NO_CACHE)]
-    # A model repeats the notes on the dependence that it used. The others would describe what did not happen.
-    unused = set(context.factors.notes if context.factors else ()) - set(computed)
-    matrix = context.factors.sector_correlation if context.factors else None
-    analysis = Analysis(
-        **vars(Provenance.of(context)),
-        answer=headline(context.models, context.sections),
+    computed += [info("plain-kernels", reason)] if (reason := why_plain()) else []
+    models, headline, credit = sections.pop(MODELS_KEY, Models({})), done["headline"], inputs.credit
+    unused = models.unused - set(computed)
+    return Analysis(
+        **vars(Provenance.of(inputs)),
+        answer=headline and Headline.of(headline.source, headline.result),
         notes=once(note for note in (*checked, *computed) if note not in unused or note.severity == "warning"),
-        horizon=horizon_of(context),
-        totals=BookTotals.of(context.book, context.factors, context.timeline),
-        repaired_correlation=matrix if matrix and matrix.repaired else None,
-        models=context.models,
-        sections=context.sections,
-        book=context.book,
-        locations=frozenset(context.files.locations),
+        horizon=inputs.horizon,
+        totals=credit.totals if credit else None,
+        repaired_correlation=models.repaired_correlation,
+        models=models.by_name,
+        sections=sections,
+        book=credit.book if credit else None,
+        ledger=headline and headline.ledger,
+        locations=frozenset(inputs.files.locations),
     )
-    with reusing():
-        models = {
-            name: result.summarised(context.group_by, ["obligor"] if name == analysis.allocating_model else [])
-            for name, result in context.models.items()
-        }
-    return replace(analysis, models=models)
 
 
-def _asked_for(context: Context) -> Iterator[tuple[str, Step, Any]]:
-    for key, step in SECTIONS.items():
-        if (settings := step.settings(context)) is not None:
-            yield key, step, settings
+def _on_absent_parts(inputs: Inputs) -> Iterator[Note]:
+    """A table that belongs to a part which the project lacks is an error, unless it only has settings of a model."""
+    present, unused = {origin.type for origin in inputs.origins.values()}, []
+    for kind in (kind for kind in risk_types() if kind not in present):
+        for name, annotation in kind.tables.items():
+            table = getattr(inputs.project, name)
+            if table and not isinstance(annotation, type):
+                raise InputError(
+                    f"{f'[[{name}]]' if isinstance(table, tuple) else f'[{name}]'} needs a [{kind.table}]."
+                )
+            unused += [f"[{name}]"] if table and table.changed() else []
+    if unused:
+        yield info("unused-input", f"No model of this run uses {listed(unused, 'or')}.")
+
+
+def _on_other_horizons(inputs: Inputs) -> Iterator[Note]:
+    """On the parts that have sections, and keep a horizon of their own there."""
+    wanted = inputs.project.run.horizon
+    for name, holding in inputs.holdings.items():
+        if wanted not in (1, holding.horizon) and inputs.origins[name].type.steps:
+            message = f"The figures of [{name}] are for {span(holding.horizon)}, and not for run.horizon = {wanted:g}."
+            yield warning("horizon-not-followed", message)

@@ -1,33 +1,24 @@
 """How far capital moves with the assumptions that nobody knows well."""
 
-import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
-from tailcap.aggregation.model import input_notes, whole
-from tailcap.aggregation.settings import CREDIT
-from tailcap.analysis.context import Context, Source, open_context
-from tailcap.analysis.years import horizon_of
+from tailcap.aggregation.model import whole
+from tailcap.analysis.changes import Move, simulate_together, total_beside
+from tailcap.analysis.inputs import Inputs, Source, open_inputs
 from tailcap.core.display import Tabular
 from tailcap.core.errors import InputError
-from tailcap.core.factor_model import FactorModel
-from tailcap.core.montecarlo import paired
-from tailcap.core.montecarlo.runner import SimulationSettings, simulate
-from tailcap.core.montecarlo.sums import Sum
-from tailcap.core.montecarlo.versions import side_by_side
+from tailcap.core.holding import Worsening
 from tailcap.core.notes import Note, once, warning
 from tailcap.core.record import Record
-from tailcap.core.result import Measure, Progress, Request
-from tailcap.core.risk_type import RiskType, Worsening
+from tailcap.core.result import Measure, Progress
 from tailcap.inputs.aggregation import AggregationTable
 from tailcap.inputs.sensitivity import SensitivitySettings
-from tailcap.numerics.correlation import nearest_root
-from tailcap.risks.loans.risk import CreditRisk
 
 ASSUMPTIONS = {
     "pd": "PDs",
@@ -85,134 +76,82 @@ def sensitivity(source: Source, *, progress: Progress | None = None, **tables: A
 
     `source` and the keyword arguments are those of `run`. The project's `[sensitivity]` table sets the ranges.
     """
-    return sensitivity_of(open_context(source, tables, progress))
+    return sensitivity_of(open_inputs(source, tables, progress))
 
 
-def sensitivity_of(context: Context) -> Sensitivity:
-    bank, request = context.bank, Request(context.levels, context.measure)
-    options = context.options.model_copy(update={"contributions": False})
-    base = whole(bank, request, options, context.progress)[0]
+def sensitivity_of(inputs: Inputs) -> Sensitivity:
+    bank, request = inputs.bank, inputs.request()
+    base = whole(bank, request, inputs.options.model_copy(update={"contributions": False}), inputs.progress)[0]
     row, capital = base.levels[-1], base.levels[-1].capital or 0.0
-    notes = [*(context.book.notes if context.book else ()), *input_notes(bank, request.highest), *base.notes]
-    options = options.apart(_SENSITIVITY_STREAM, _PRECISION).model_copy(update={"contributions": False})
-    bars = []
-    for name, values, text, total_at in _assumptions(context, context.project.sensitivity or SensitivitySettings()):
+    notes, bars = [*bank.notes, *base.notes], []
+    for name, values, text, changed in _assumptions(inputs, inputs.project.sensitivity or SensitivitySettings()):
         try:
-            totals = [total_at(value) for value in values]
+            totals = [
+                inputs.total if (end := changed(value)) is None else total_beside(inputs, end) for value in values
+            ]
         except InputError as error:
             message = f'"{ASSUMPTIONS[name]}" is left out, as an end of its range fails: {error}'
             notes.append(warning("sensitivity-left-out", message))
             continue
-        changes, seen = _changes(context, totals, options)
-        ends = (
-            End(text(value), capital + change, change, se) for value, (change, se) in zip(values, changes, strict=True)
-        )
+        moves = [Move(0.0, 0.0)] * len(totals)
+        if len(versions := list(dict.fromkeys([inputs.total, *totals]))) > 1:
+            together = simulate_together(inputs, versions, _SENSITIVITY_STREAM, precision=_PRECISION)
+            moves = [together.move(0, versions.index(total)) for total in totals]
+            notes += (note.about(ASSUMPTIONS[name]) for note in together.notes)
+        ends = (End(text(value), capital + move.change, *move) for value, move in zip(values, moves, strict=True))
         bars.append(Bar(name, *ends))
-        notes += (note.about(ASSUMPTIONS[name]) for note in seen if note.code != "level-on-jump")
     if not bars:
         raise InputError("The project has none of the assumptions that this moves. It needs a [book] or two parts.")
     bars.sort(key=lambda bar: -np.ptp([0, bar.low.change, bar.high.change]))
     return Sensitivity(
         level=request.highest,
         measure=request.measure,
-        horizon=horizon_of(context),
+        horizon=inputs.horizon,
         capital=capital,
         capital_se=row.capital_se,
         bars=tuple(bars),
         parts=bank.names,
-        currency=context.book.currency if context.book else None,
+        currency=inputs.currency,
         notes=once(notes),
     )
 
 
-def _changes(
-    context: Context, totals: list[Sum], options: SimulationSettings
-) -> tuple[list[tuple[float, float]], Sequence[Note]]:
-    """Of capital from the bank's total to each of these, with its error."""
-    base, level, measure = context.bank.total, context.levels[-1], context.measure
-    versions = [base, *(total for total in totals if total is not base)]
-    if len(versions) == 1:
-        return [(0.0, 0.0)] * len(totals), ()
-    run = simulate(side_by_side(versions), (level,), options, context.progress)
-    steps = [paired.change(run.samples[0], run.samples[versions.index(total)], level) for total in totals]
-    return [
-        paired.capital_change(step, measure, base, total) for step, total in zip(steps, totals, strict=True)
-    ], run.notes
-
-
-class _Assumption(NamedTuple):
+class Assumption(NamedTuple):
     name: str
+    """One of `ASSUMPTIONS`."""
     ends: tuple[Any, Any]
     text: Callable[[Any], str]
-    total_at: Callable[[Any], Sum]
+    changed: Callable[[Any], Inputs | None]
+    """The inputs at one end. None where that is what the project assumes."""
 
 
-def _assumptions(context: Context, ranges: SensitivitySettings) -> Iterator[_Assumption]:
+def _assumptions(inputs: Inputs, ranges: SensitivitySettings) -> Iterator[Assumption]:
     """Those that the bank has."""
-    bank = context.bank
+    holdings = inputs.bank.holdings
     for name, key in (("pd", "pd_scale"), ("lgd", "lgd_scale"), ("asset-correlation", "asset_correlation_scale")):
-        if any(key in risk.stresses for risk in bank.types.values()):
-            yield _Assumption(name, getattr(ranges, key), "× {:g}".format, partial(_scaled, context, key))
-    if isinstance(credit := bank.types.get(CREDIT), CreditRisk):
-        model = credit.model
-
-        def total(changed: FactorModel | None) -> Sum:
-            return bank.total if changed is None else context.total_with({CREDIT: replace(credit, model=changed)})
-
-        def copula(freedom: float) -> Sum:
-            return total(None if freedom == model.degrees_of_freedom else replace(model, degrees_of_freedom=freedom))
-
-        def downturn(tie: float) -> Sum:
-            return total(None if tie == model.lgd_correlation else replace(model, lgd_correlation=tie))
-
-        if model.sector_correlation is not None and len(credit.book.sectors) > 1:
-            shifts = ranges.sector_correlation_shift
-            yield _Assumption("sector-correlation", shifts, _shift_text, lambda by: total(_shifted(model, by)))
-        freedom = ranges.degrees_of_freedom or min(model.degrees_of_freedom / 2, ranges.usual_freedom)
-        yield _Assumption("copula", (math.inf, freedom), _copula_text, copula)
-        ties = ranges.lgd_correlation or (0.0, min(model.lgd_correlation + ranges.usual_downturn, 0.95))
-        yield _Assumption("downturn-lgd", ties, "correlation {:g}".format, downturn)
-    if len(bank.types) > 1:
-        yield _Assumption(
-            "links", (0.0, None), {0.0: "independent", None: "worst case"}.__getitem__, partial(_linked, context)
-        )
+        if any(key in holding.stresses for holding in holdings.values()):
+            yield Assumption(name, getattr(ranges, key), "× {:g}".format, partial(_scaled, inputs, key))
+    for part in holdings:
+        if (of_its_own := inputs.origins[part].type.assumptions) is not None:
+            yield from of_its_own(inputs, ranges)
+    if len(holdings) > 1:
+        texts = {0.0: "independent", None: "worst case"}
+        yield Assumption("links", (0.0, None), texts.__getitem__, partial(_linked, inputs))
 
 
-def _scaled(context: Context, key: str, scale: float) -> Sum:
+def _scaled(inputs: Inputs, key: str, scale: float) -> Inputs | None:
     """Unlike in a stress, an asset correlation that follows from the PD follows the other PD."""
-    if scale == 1:
-        return context.bank.total
-    changed: dict[str, RiskType] = {}
-    worse: dict[str, Any] = {key: scale}
-    for name, risk in context.bank.types.items():
-        if key in risk.stresses and risk.positions is not None:
-            changed[name] = risk = risk.stressed(Worsening(np.ones(len(risk.positions), np.bool_), **worse))
-            if isinstance(risk, CreditRisk) and key == "pd_scale" and risk.revaluation is None:
-                changed[name] = replace(risk, model=risk.dependence.factor_model(risk.book))
-    return context.total_with(changed)
+    worse: dict[str, Any] = {key: scale, "keeps_correlations": False}
+    changed = {
+        name: holding.stressed(Worsening(np.ones(len(holding.positions), np.bool_), **worse))
+        for name, holding in inputs.bank.holdings.items()
+        if key in holding.stresses and holding.positions is not None and scale != 1
+    }
+    return inputs.changed(changed) if changed else None
 
 
-def _copula_text(freedom: float) -> str:
-    return "Gaussian" if math.isinf(freedom) else f"t, {freedom:g} degrees of freedom"
-
-
-def _shift_text(shift: float) -> str:
-    return f"{abs(shift):.0%} of the way to {int(shift > 0)}"
-
-
-def _shifted(model: FactorModel, shift: float) -> FactorModel | None:
-    if not shift or model.sector_correlation is None:
-        return None
-    values = model.sector_correlation.values
-    end = np.ones_like(values) if shift > 0 else np.eye(len(values))
-    return model.with_sector_root(nearest_root(values + abs(shift) * (end - values), model.sector_root))
-
-
-def _linked(context: Context, correlation: float | None) -> Sum:
+def _linked(inputs: Inputs, correlation: float | None) -> Inputs:
     """With one correlation between all parts. Without any, each is at its worst when the economy is."""
-    project = context.project
     links = {"correlation": correlation, "factor_correlation": None}
-    tables: dict[str, Any] = {"aggregation": (project.aggregation or AggregationTable()).model_copy(update=links)}
-    if project.market is not None:
-        tables["market"] = project.market.model_copy(update={"factor_correlation": None, "returns": None})
-    return context.total_with({}, project.model_copy(update=tables))
+    terms = (inputs.project.aggregation or AggregationTable()).model_copy(update=links)
+    return inputs.changed({name: holding.unlinked() for name, holding in inputs.holdings.items()}, aggregation=terms)

@@ -3,35 +3,29 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import TypedDict
+from typing import Annotated, TypedDict
 
-import numpy as np
-import polars as pl
-
-from tailcap.aggregation.model import bare, input_notes, stand_alone
+from tailcap.aggregation.bank import Bank
+from tailcap.aggregation.model import bare, stand_alone
 from tailcap.aggregation.result import Aggregation
 from tailcap.aggregation.settings import CREDIT
-from tailcap.aggregation.stress import Stress, stressed_total
-from tailcap.analysis.aggregation import own_results
-from tailcap.analysis.context import Context
-from tailcap.analysis.years import total_by_year
+from tailcap.analysis.changes import simulate_together
+from tailcap.analysis.inputs import Inputs
+from tailcap.analysis.totals import Capital, by_year, simulated
+from tailcap.analysis.worsening import stressed_bank
 from tailcap.core.errors import InputError
 from tailcap.core.montecarlo import paired
 from tailcap.core.montecarlo.results import run_result
-from tailcap.core.montecarlo.runner import Run, simulate
+from tailcap.core.montecarlo.runner import simulate
+from tailcap.core.montecarlo.sample import Sample
 from tailcap.core.montecarlo.sums import Sum
-from tailcap.core.montecarlo.versions import side_by_side
-from tailcap.core.montecarlo.years import with_years
 from tailcap.core.notes import Note, once
-from tailcap.core.record import Record
-from tailcap.core.result import Request, Result
-from tailcap.core.risk_type import WORSENINGS
+from tailcap.core.record import UNSAVED, Record
+from tailcap.core.result import Level, Request, Result
 from tailcap.inputs.stress import StressSettings
-from tailcap.numerics.arrays import Bools
-from tailcap.tables.matching import matches
 
-_STRESS_STREAM = 100  # a branch of the seed that the total's methods do not use
+_STREAM = 100  # a branch of the seed that the total's methods do not use
+_TOGETHER = 4  # scenarios in one run beside the base: more would share too few of their events and their tails
 
 
 class Change(TypedDict):
@@ -57,11 +51,19 @@ class Scenario(Result):
     required_se: float | None = None
     risks: Mapping[str, "Scenario"] = field(default_factory=dict)
     """The same for each part that the scenario touches, on its own, where the total has several."""
+    afterwards: Result | None = None
+    """Where the scenario fixes factors: the bank with its other changes, and with the factors free again."""
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         row = self.levels[-1]
         object.__setattr__(self, "required", (row.capital or 0.0) + self.change["expected_loss"])
         object.__setattr__(self, "required_se", row.capital_se)
+
+    @property
+    def capital_after(self) -> Level:
+        """What the bank needs once it has taken the scenario's further expected loss."""
+        return (self.afterwards or self).levels[-1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +74,8 @@ class Stresses(Record):
     scenarios: Mapping[str, Scenario]
     parts: tuple[str, ...] = (CREDIT,)
     notes: tuple[Note, ...] = ()
+    banks_afterwards: Annotated[Mapping[str, Bank], UNSAVED] = field(default_factory=dict)
+    """For each scenario, the bank with its factors free."""
 
     def change(self, name: str) -> Change:
         return self.scenarios[name].change
@@ -80,26 +84,28 @@ class Stresses(Record):
         return self.scenarios
 
 
-def check_stress(settings: Sequence[StressSettings], context: Context) -> list[Note]:
-    notes = [note for name, stress in named(settings).items() for note in scenario_total(name, stress, context)[1]]
-    return [*input_notes(context.bank, context.levels[-1]), *notes]
+def check_stress(settings: Sequence[StressSettings], inputs: Inputs) -> list[Note]:
+    notes = [note for name, stress in named(settings).items() for note in _changed(name, stress, inputs)[1]]
+    return [*inputs.notes("The stress test"), *notes]
 
 
-def run_stress(settings: Sequence[StressSettings], context: Context) -> Stresses:
-    base, alone = _base(context)
-    base = total_by_year(base, context)
-    scenarios, notes = {}, [*input_notes(context.bank, context.levels[-1]), *base.notes]
-    for name, stress in named(settings).items():
-        total, assumed = scenario_total(name, stress, context)
-        scenario, until = (
-            compared(total, context.bank.total, base, alone, context),
-            partial(total_until, name, stress, context),
-        )
-        scenarios[name] = scenario = with_years(
-            scenario, context.bank.horizon, until, context.options, context.progress
-        )
-        notes += (*assumed, *(note.about(f'Stress "{name}"') for note in scenario.notes if note not in base.notes))
-    return Stresses(base, scenarios, context.bank.names, once(notes))
+def run_stress(
+    settings: Sequence[StressSettings],
+    inputs: Inputs,
+    own: Mapping[str, Capital | None],
+    aggregation: Aggregation | None,
+) -> Stresses:
+    base, alone = _base(inputs, own, aggregation)
+    changed = {name: _changed(name, stress, inputs) for name, stress in named(settings).items()}
+    banks = {name: bank for name, (bank, _) in changed.items()}
+    free = {name: replace(bank, fixed={}) if bank.fixed else bank for name, bank in banks.items()}
+    results = _compared(list(dict.fromkeys([*banks.values(), *free.values()])), base, alone, inputs)
+    scenarios, notes = {}, [*inputs.bank.notes, *base.notes]
+    for name, bank in banks.items():
+        scenarios[name] = replace(results[bank], afterwards=bare(results[free[name]]) if bank.fixed else None)
+        notes += changed[name][1]
+        notes += (note.about(f'Stress "{name}"') for note in results[bank].notes if note not in base.notes)
+    return Stresses(base, scenarios, inputs.bank.names, once(notes), free)
 
 
 def named(settings: Sequence[StressSettings]) -> dict[str, StressSettings]:
@@ -109,88 +115,69 @@ def named(settings: Sequence[StressSettings]) -> dict[str, StressSettings]:
     return by_name
 
 
-def scenario_total(
-    name: str, settings: StressSettings, context: Context, date: float | None = None
-) -> tuple[Sum, list[Note]]:
-    """The bank's total in one scenario, by default up to the horizon, and what was assumed."""
-    changes = {key: value for key in WORSENINGS if (value := getattr(settings, key)) is not None}
-    stress = Stress(changes, settings.parts, settings.loss_scale, settings.factor_quantiles)
-    bank, subject = context.bank, f'Stress "{name}"'
+def _changed(name: str, settings: StressSettings, inputs: Inputs) -> tuple[Bank, list[Note]]:
+    subject = f'Stress "{name}"'
     try:
-        select = partial(_selected, settings, context) if settings.where else None
-        total, notes = stressed_total(bank, stress, select, date)
+        bank, notes = stressed_bank(inputs, settings)
     except InputError as error:
         raise InputError(*(replace(each, message=f"{subject}: {each.message}") for each in error.problems)) from None
-    return total, [note.about(subject) for note in notes]
+    return bank, [note.about(subject) for note in notes]
 
 
-def total_until(name: str, settings: StressSettings, context: Context, date: float) -> Sum:
-    return scenario_total(name, settings, context, date)[0]
-
-
-def _selected(settings: StressSettings, context: Context, names: tuple[str, ...]) -> dict[str, Bools]:
-    """Each value must occur in some part. A part without the column has no such positions."""
-    books = {name: book for name in names if (book := context.bank.types[name].positions) is not None}
-    chosen = {name: np.ones(len(book), np.bool_) for name, book in books.items()}
-    for column, values in settings.where.items():
-        texts, errors = [], []
-        for name, book in books.items():
-            try:
-                texts.append((context.column(column) if name == CREDIT else book.column(column)).cast(pl.String))
-            except InputError as error:
-                errors.append(error)
-                texts.append(pl.repeat(None, len(book), dtype=pl.String, eager=True))
-                chosen[name][:] = False
-        if len(errors) == len(books):
-            raise errors[0]
-        found = matches(pl.concat(texts), values, "its where", " or ".join(book.source for book in books.values()))
-        for name, own in zip(books, np.split(found.to_numpy(), np.cumsum([len(text) for text in texts])), strict=False):
-            chosen[name] &= own
-    if not any(own.any() for own in chosen.values()):
-        raise InputError("it selects no position: none meets all conditions of its where.")
-    return chosen
-
-
-def _base(context: Context) -> tuple[Result, Mapping[str, Result]]:
+def _base(
+    inputs: Inputs, own: Mapping[str, Capital | None], aggregation: Aggregation | None
+) -> tuple[Result, Mapping[str, Result]]:
     """The total and each part alone, from earlier in the run where they are there."""
-    bank, options = context.bank, context.options.model_copy(update={"contributions": False})
-    section, request = context.sections.get("aggregation"), Request(context.levels, context.measure)
-    done = section.risks if isinstance(section, Aggregation) else own_results(context)
+    bank, options = inputs.bank, inputs.options.model_copy(update={"contributions": False})
+    done = aggregation.risks if aggregation else simulated(own)
     alone = {
-        name: bare(done.get(name) or stand_alone(risk, request, options, context.progress))
-        for name, risk in bank.types.items()
+        name: bare(done.get(name) or stand_alone(holding, inputs.request(), options, inputs.progress))
+        for name, holding in bank.holdings.items()
     }
     if len(alone) == 1:
-        return alone[bank.names[0]], alone
-    if isinstance(section, Aggregation) and "simulation" in section.methods:
-        return bare(section.methods["simulation"]), alone
-    return run_result(simulate(bank.total, request.levels, options.apart(0), context.progress), request, None), alone
+        base = alone[bank.names[0]]
+    elif aggregation and "simulation" in aggregation.methods:
+        base = bare(aggregation.methods["simulation"])
+    else:
+        base = run_result(
+            simulate(bank.total, inputs.levels, options.apart(0), inputs.progress), inputs.request(), None
+        )
+    return by_year(base, bank, inputs), alone
 
 
-def compared(total: Sum, base_total: Sum, base: Result, alone: Mapping[str, Result], context: Context) -> Scenario:
-    """`base` is the result of `base_total`, and `alone` holds those of its members."""
-    pairs = zip(total.members, base_total.members, strict=True)
-    touched = [new.name for new, old in pairs if new.part is not old.part or new.scale != old.scale]
-    if not touched:
-        return _scenario(base, base, paired.Change(0.0, 0.0, 0.0, 0.0))
-    touched *= len(total.members) > 1
-    options = context.options.apart(_STRESS_STREAM).model_copy(update={"contributions": False})
-    request = Request(context.levels, context.measure)
-    run = simulate(side_by_side([total, base_total], touched), request.levels, options, context.progress)
-    risks = {
-        name: _against(run, 2 * place, Sum([total[name]]), alone[name], request)
-        for place, name in enumerate(touched, 1)
+def _compared(banks: Sequence[Bank], base: Result, alone: Mapping[str, Result], inputs: Inputs) -> dict[Bank, Scenario]:
+    """`base` is the result of the bank as it is, and `alone` holds those of its parts."""
+    usual = inputs.bank.total
+    touched = {
+        bank: [new.name for new in bank.total.members if new.part is not usual[new.name].part or new.scale != 1]
+        for bank in banks
     }
-    return replace(_against(run, 0, total, base, request), risks=risks, notes=run.notes)
+    found = {bank: _scenario(base, base, paired.Change(0.0, 0.0, 0.0, 0.0)) for bank in banks if not touched[bank]}
+    waiting = [bank for bank in banks if touched[bank]]
+    for some in (waiting[first : first + _TOGETHER] for first in range(0, len(waiting), _TOGETHER)):
+        parts = list(dict.fromkeys(name for bank in some for name in touched[bank])) if len(alone) > 1 else []
+        request, totals = inputs.request(), [*(bank.total for bank in some), usual]
+        run = simulate_together(inputs, totals, _STREAM, all_levels=True, alone=parts).run
+        for place, bank in enumerate(some):
+            of_total, *of_parts = (run.samples[k * len(totals) :][: len(totals)] for k in range(1 + len(parts)))
+            risks = {
+                name: _against(samples[place], samples[-1], Sum([bank.total[name]]), alone[name], request)
+                for name, samples in zip(parts, of_parts, strict=True)
+                if name in touched[bank]
+            }
+            scenario = replace(
+                _against(of_total[place], of_total[-1], bank.total, base, request), risks=risks, notes=run.notes
+            )
+            found[bank] = by_year(scenario, bank, inputs)
+    return found
 
 
-def _against(run: Run, output: int, part: Sum, base: Result, request: Request) -> Scenario:
-    """The run has the base again in the next output, with other noise than `base` has.
+def _against(own: Sample, other: Sample, part: Sum, base: Result, request: Request) -> Scenario:
+    """`other` is the base again on the scenarios of `own`, with other noise than `base` has.
 
     So each figure is the base's plus the paired change or, where the two outputs have too little in common for that to
     pay, the scenario's own. Either way the three add up.
     """
-    own, other = run.samples[output : output + 2]
     figures, change = [], paired.Change(0.0, 0.0, 0.0, 0.0)
     for row in base.levels:
         estimate, moved = own.estimate(row.level), paired.change(other, own, row.level)
@@ -212,7 +199,7 @@ def _against(run: Run, output: int, part: Sum, base: Result, request: Request) -
         part.std(),
         figures,
         part.expected_loss_se,
-        scenarios=run.scenarios,
+        scenarios=own.size,
         distribution=own.distribution,
     )
     return _scenario(result, base, change, math.sqrt(2) * part.expected_loss_se)

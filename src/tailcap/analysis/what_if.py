@@ -2,38 +2,30 @@
 
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
-from tailcap.aggregation.model import input_notes
-from tailcap.aggregation.settings import CREDIT
-from tailcap.aggregation.trade import effect
-from tailcap.analysis.context import Context
-from tailcap.analysis.deals import File, deals_for
-from tailcap.analysis.steering.deals import ExposureAfter, Trade, UsageAfter, limits_after
-from tailcap.analysis.years import horizon_of
+from tailcap.analysis.changes import total_beside
+from tailcap.analysis.deals import DealFile, Deals, traded
+from tailcap.analysis.inputs import Inputs, open_inputs, read_inputs
+from tailcap.analysis.marginal import Effect, effect
+from tailcap.analysis.steering.deals import ExposureAfter, UsageAfter, limits_after
 from tailcap.core.arguments import takes_book
 from tailcap.core.book import Book
 from tailcap.core.dependence import Dependence
 from tailcap.core.display import Tabular
 from tailcap.core.errors import InputError, counted, quoted, suggestion
-from tailcap.core.honoured import Honoured
-from tailcap.core.names import find_labels
+from tailcap.core.holding import Holding, Trade
 from tailcap.core.notes import Note, info, once, warning
 from tailcap.core.record import Record
-from tailcap.core.result import Measure, Progress, Request
-from tailcap.core.risk_type import RiskType
-from tailcap.credit.honoured import SIMULATED
+from tailcap.core.result import Measure, Progress
 from tailcap.inputs.project import open_project
 from tailcap.inputs.steering import CapitalSettings
 from tailcap.numerics.arrays import Bools
-
-HONOURED = Honoured("What-if", SIMULATED)
 
 
 @dataclass(frozen=True)
@@ -64,9 +56,9 @@ class WhatIf(Record, Tabular):
     break_even_spread: float | None
     break_even_spread_se: float | None
     scenarios: int
-    part: str = CREDIT
+    part: str
     """The one that is traded. `exposure` is its own."""
-    parts: tuple[str, ...] = (CREDIT,)
+    parts: tuple[str, ...]
     """Those of the total, to which the other figures refer."""
     limits: tuple[UsageAfter, ...] = ()
     large_exposures: tuple[ExposureAfter, ...] = ()
@@ -82,10 +74,10 @@ class WhatIf(Record, Tabular):
 
 
 def what_if(
-    book: Book | File | Mapping[str, Any],
+    book: Book | DealFile | Mapping[str, Any],
     dependence: Dependence | None = None,
     *,
-    add: Book | File | Sequence[File] | None = None,
+    add: Book | DealFile | Sequence[DealFile] | None = None,
     remove: str | Sequence[str] = (),
     part: str | None = None,
     hurdle: float | None = None,
@@ -103,64 +95,68 @@ def what_if(
     the keys of the project file's `[simulation]` table.
     """
     run = {key: value for key, value in (("levels", level), ("measure", measure)) if value is not None}
-    changes = {"run": run, "simulation": settings}
+    return try_deals(
+        inputs_for_deals(book, dependence, add, {"run": run, "simulation": settings}, progress),
+        add,
+        remove,
+        part,
+        hurdle,
+    )
+
+
+def inputs_for_deals(
+    book: Any, dependence: Dependence | None, add: Any, changes: Mapping[str, Any], progress: Progress | None
+) -> Inputs:
+    """From a project, or from a `Book` with its dependence."""
     if isinstance(book, Mapping) or (isinstance(book, str | os.PathLike) and str(book).lower().endswith(".toml")):
         if dependence is not None:
             raise InputError("A project has its own dependence. Set it there.")
-        context = Context.load(*open_project(book if isinstance(book, Mapping) else Path(book), changes))
-    else:
-        context = _of_book(changes, book, dependence, add)
-    context.progress = progress
-    return try_deals(context, add, remove, part, hurdle)
+        return open_inputs(book, changes, progress)
+    return read_inputs(*open_project(changes), progress, _objects(book, dependence, add))
 
 
 @takes_book
-def _of_book(changes: Mapping[str, Any], book: Any, dependence: Dependence | None = None, add: Any = None) -> Context:
-    return Context(*open_project(changes), book, dependence or Dependence())
+def _objects(book: Any, dependence: Dependence | None = None, add: Any = None) -> dict[str, Any]:
+    return {"book": book, "dependence": dependence}
 
 
 def try_deals(
-    context: Context,
-    add: Book | File | Sequence[File] | None,
+    inputs: Inputs,
+    add: Deals | None,
     remove: str | Sequence[str] = (),
     part: str | None = None,
     hurdle: float | None = None,
 ) -> WhatIf:
     """At the project's highest level."""
-    terms = context.project.capital or CapitalSettings()
+    terms = inputs.project.capital or CapitalSettings()
     hurdle = (terms if hurdle is None else CapitalSettings.parse({"hurdle": hurdle})).hurdle
-    request = Request(context.levels[-1], context.measure)
     names = [str(name) for name in ([remove] if np.isscalar(remove) else remove)]
     if not add and not names:
         raise InputError("Nothing changes: give deals to add, or positions to remove.")
-    name, risk, book = _traded_part(context, part)
-    notes = [*request.notes, *book.notes]
-    stays, bank = ~_named(book, names, notes), context.bank
-    deals = deals_for(name, add, context) if add else None
-    if deals is not None:
-        notes += _on_the_deals(book, stays, deals)
-        risk = risk.joined(deals)
-        notes += risk.notes
-    assert risk.positions is not None
-    exposures = risk.positions.exposure
-    before = np.arange(len(exposures)) < len(book)
-    after = np.r_[stays, ~before[len(book) :]]
-    if add:
-        if tied := np.count_nonzero(risk.tied(before) & ~before):
-            message = f"{counted(tied, 'deal')} with obligors of the book: they keep their sector and correlation."
-            notes.append(info("deal-with-known-obligor", message))
-        bank = context.bank_with({name: risk.only(before)})  # the deals may bring factors of their own
-    trade = Trade(name, risk, None if deals is None else deals.positions, after, bank.total)
-    limits, large, breaches = limits_after(context, trade)
-    found = effect(
-        bank.total, name, risk, before, after, request.highest, request.measure, context.options, context.progress
-    )
+    name, book = _traded_part(inputs, part)
+    notes = [*inputs.request().notes, *inputs.notes("What-if")]
+    stays = ~_named(book, names, notes)
+    trade = traded(inputs, name, stays, add or None)
+    before = inputs.changed({name: trade.before}) if trade.has_new_factors else inputs
+    after = before.changed({name: trade.after}) if trade.after else None
+    total = total_beside(before, after) if after else before.total
+    if total.dimension != before.total.dimension:  # other positions have other factors, which the links cannot follow
+        total = before.total
+    found = effect(inputs, name, trade, before.total, total)
+    limits, large, breaches = limits_after(before, after, name, stays)
+    notes += (*trade.notes, *_on_the_ids(book, stays, trade.after), *found.notes, *breaches)
+    return _priced(inputs, name, trade, found, hurdle, notes, limits=tuple(limits), large_exposures=tuple(large))
 
-    exposure = _moved(exposures[before].sum(), exposures[~before].sum() - exposures[~after].sum())
+
+def _priced(
+    inputs: Inputs, name: str, trade: Trade, found: Effect, hurdle: float, notes: Sequence[Note], **limits: Any
+) -> WhatIf:
+    old, new = _Earning.of(trade.before, trade.touched_before), _Earning.of(trade.after, trade.touched_after)
+    exposure = _moved(old.whole_exposure, new.exposure - old.exposure)
     expected = _moved(*found.expected_loss)
     var = _moved(found.before.var, found.change.var, found.before.var_se, found.change.var_se)
     es = _moved(found.before.es, found.change.es, found.before.es_se, found.change.es_se)
-    chosen = var if request.measure == "var" else es
+    chosen = var if inputs.measure == "var" else es
     capital = _moved(
         chosen.before - expected.before,
         chosen.change - expected.change,
@@ -169,15 +165,13 @@ def try_deals(
     )
     if (error := capital.change_se or 0.0) > 0.1 * abs(chosen.change):
         message = "The change is not much larger than its standard error. Set simulation.scenarios to run more."
-        notes.append(warning("change-within-noise", message))
-    notes += (*input_notes(bank, request.highest), *found.notes, *HONOURED.notes(context.given), *breaches)
-    traded = risk.expected_losses * (1.0 * after - before) if np.ndim(risk.life) else 0.0
-    yearly = expected.change / risk.horizon + float(np.sum(traded * (1 / risk.life - 1 / risk.horizon)))
-    priced = abs(exposure.change) > 1e-9 * np.abs(exposures[before != after]).sum()
+        notes = [*notes, warning("change-within-noise", message)]
+    yearly = expected.change / trade.before.horizon + new.for_short_lives - old.for_short_lives
+    priced = abs(exposure.change) > 1e-9 * (old.gross_exposure + new.gross_exposure)
     return WhatIf(
-        level=request.highest,
-        measure=request.measure,
-        horizon=horizon_of(context),
+        level=inputs.levels[-1],
+        measure=inputs.measure,
+        horizon=inputs.horizon,
         exposure=exposure,
         expected_loss=expected,
         var=var,
@@ -188,39 +182,54 @@ def try_deals(
         break_even_spread_se=hurdle * error / abs(exposure.change) if priced else None,
         scenarios=found.scenarios,
         part=name,
-        parts=bank.names,
-        limits=tuple(limits),
-        large_exposures=tuple(large),
+        parts=inputs.bank.names,
+        **limits,
         notes=once(notes),
     )
+
+
+class _Earning(NamedTuple):
+    """What the break-even spread needs to know of a holding, and of its touched positions."""
+
+    whole_exposure: float = 0.0
+    exposure: float = 0.0
+    gross_exposure: float = 0.0
+    for_short_lives: float = 0.0
+    """The further expected loss for each year, since some positions end before the horizon."""
+
+    @classmethod
+    def of(cls, holding: Holding | None, touched: Bools) -> "_Earning":
+        if holding is None or holding.positions is None:
+            return cls()
+        exposure, faster = holding.positions.exposure, 1 / holding.life - 1 / holding.horizon
+        further = float((holding.expected_losses * faster)[touched].sum()) if np.any(faster) else 0.0
+        return cls(
+            float(exposure.sum()), float(exposure[touched].sum()), float(np.abs(exposure[touched]).sum()), further
+        )
 
 
 def _moved(before: float, change: float, *errors: float | None) -> Movement:
     return Movement(float(before), float(before + change), float(change), *errors)
 
 
-def _traded_part(context: Context, part: str | None) -> tuple[str, RiskType, Book]:
+def _traded_part(inputs: Inputs, part: str | None) -> tuple[str, Book]:
     """By default the first that has positions, which is the book where there is one."""
-    books = {name: book for name, risk in context.bank.types.items() if (book := risk.positions) is not None}
+    books = {name: book for name, each in inputs.bank.holdings.items() if (book := each.positions) is not None}
     if not books:
         raise InputError("what-if needs a part with positions in the total, such as a [book].")
-    place = 0 if part is None else find_labels((part,), tuple(books))[0]
-    if place is None:
-        raise InputError(f'The total has no part "{part}" with positions. {suggestion(str(part), books)}')
-    name = list(books)[place]
-    return name, context.bank.types[name], books[name]
+    try:
+        name = inputs.positions.named_parts(part and (part,), tuple(books))[0]
+    except InputError:
+        raise InputError(f'The total has no part "{part}" with positions. {suggestion(str(part), books)}') from None
+    return name, books[name]
 
 
-def _on_the_deals(book: Book, stays: Bools, deals: RiskType) -> list[Note]:
-    new = deals.positions
-    assert new is not None
-    notes = [note.about(new.source) for note in new.notes]
-    if "id" in new.labels and "id" in book.labels and not new.labels["id"].equals(pl.Series(new.rows).cast(pl.String)):
-        doubled = new.labels["id"].filter(new.labels["id"].is_in(book.labels["id"].filter(stays).implode()))
-        if len(doubled):
+def _on_the_ids(book: Book, stays: Bools, after: Holding | None) -> Iterator[Note]:
+    if after and after.positions is not None and "id" in book.labels and "id" in after.positions.labels:
+        ids, kept = after.positions.labels["id"], np.count_nonzero(stays)
+        if len(doubled := ids[kept:].filter(ids[kept:].is_in(ids[:kept].implode()))):
             message = f"The book has the ids {quoted(doubled, 3)} already. The deals are added beside them."
-            notes.append(warning("deal-ids-known", message))
-    return notes
+            yield warning("deal-ids-known", message)
 
 
 def _named(book: Book, names: Sequence[str], notes: list[Note]) -> Bools:

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from tailcap.analysis.context import Context
-from tailcap.analysis.dates.compare import compare_contexts
-from tailcap.analysis.deals import single_deal
+from tailcap.aggregation.roles import BookTotals
+from tailcap.analysis import inputs as library
+from tailcap.analysis.dates.compare import compare_inputs
 from tailcap.analysis.demo import demo_files
-from tailcap.analysis.drill import Tree
-from tailcap.analysis.outcome import Analysis, BookTotals, Provenance
+from tailcap.analysis.drill import Branch
+from tailcap.analysis.outcome import Analysis, Provenance
 from tailcap.analysis.run import analyse, check
 from tailcap.analysis.saved import RESULT_FILE
 from tailcap.analysis.sensitivity import sensitivity_of
@@ -24,7 +24,7 @@ from tailcap.core.errors import InputError, Problem
 from tailcap.core.notes import Note
 from tailcap.core.result import Progress
 from tailcap.inputs.project import Project
-from tailcap.inputs.registry import RISK_TYPES
+from tailcap.inputs.risk_types import risk_types
 from tailcap.inputs.stress import StressSettings
 from tailcap.report.chapter import Chapter
 from tailcap.report.document import Document
@@ -67,8 +67,8 @@ class Outcome:
     """Of a run."""
 
     analysis: Analysis
-    top: View
-    """Where the drill-down begins."""
+    top: View | None
+    """Where the drill-down begins. None without contributions."""
 
     @cached_property
     def files(self) -> dict[str, Content]:
@@ -78,34 +78,33 @@ class Outcome:
 
 def schema() -> dict[str, Any]:
     """The JSON Schema of a project file, with the tables of all installed risk types."""
-    return Project.model_json_schema()
+    return Project.installed().model_json_schema()
 
 
 def risk_tables() -> list[str]:
     """The keys of the tables that each add a risk type beside the loans."""
-    return ["market", *RISK_TYPES, "risks"]
+    return [kind.table for kind in risk_types()[1:]]
 
 
 def validate(tables: Tables, source: str | None = None) -> None:
     """Refuse settings that no project may have. No file is read."""
-    Project.parse(tables, source)
+    Project.installed().parse(tables, source)
 
 
-def _open(inputs: Inputs, progress: Progress | None = None) -> Context:
-    context = Context.load(Project.parse(inputs.tables), inputs.files)
-    context.progress = progress
-    return context
+def _open(inputs: Inputs, progress: Progress | None = None) -> library.Inputs:
+    return library.read_inputs(Project.installed().parse(inputs.tables), inputs.files, progress)
 
 
 def read(inputs: Inputs) -> Reading:
     """What `tailcap check` finds."""
     try:
-        context = _open(inputs)
+        bank = _open(inputs)
     except InputError as error:
         return Reading(error.problems)
-    found = _of_book(context.book, context.understood) if context.book else Reading(())
+    loans = bank.credit
+    found = _of_book(loans.book, loans.headers) if loans else Reading(())
     try:
-        return found._replace(notes=check(context), totals=BookTotals.of(context.book, context.factors))
+        return found._replace(notes=check(bank), totals=loans.totals if loans else None)
     except InputError as error:
         return found._replace(problems=error.problems)
 
@@ -125,40 +124,44 @@ def _few(column: pl.Series) -> list[str]:
 
 
 def run(inputs: Inputs, progress: Progress) -> Outcome:
-    context = _open(inputs, progress)
-    analysis = analyse(context)
-    view = View(Tree.of(analysis), context.group_by)
-    return Outcome(analysis, (view.opened(0) or view) if len(view.tree.parts) == 1 else view)
+    bank = _open(inputs, progress)
+    analysis = analyse(bank)
+    return Outcome(analysis, View.of(Branch.of(analysis), bank.group_by))
 
 
 def deal(
     inputs: Inputs, progress: Progress, title: str, add: Tables | Sequence[str], remove: Sequence[str]
 ) -> Document:
     """`add` is the cells of one typed loan, in fractions and in the unit of the results, or else names of files."""
-    context = _open(inputs, progress)
-    found = try_deals(context, single_deal(add, context) if isinstance(add, Mapping) else list(add), remove)
+    bank = _open(inputs, progress)
+    found = try_deals(bank, add, remove)
     tables, answer = decisions.what_if_tables(found), decisions.what_if_answer(found)
     chapter = Chapter("what-if", "What if", list(tables), list(answer))
-    return Document("what-if", title, Provenance.of(context), [chapter], found.notes)
+    return Document("what-if", title, Provenance.of(bank), [chapter], found.notes)
 
 
 def stress(inputs: Inputs, progress: Progress, title: str, scenario: Tables) -> Document:
     """`scenario` is one table of `[[stress]]`."""
-    context, scenarios = _open(inputs, progress), [StressSettings.parse(scenario)]
-    check_stress(scenarios, context)
-    found = run_stress(scenarios, context)
-    chapter = Chapter("stress", "Stress", list(decisions.stress_tables(found)), list(decisions.stress_answer(found)))
-    return Document("stress", title, Provenance.of(context), [chapter], found.notes)
+    bank, scenarios = _open(inputs, progress), [StressSettings.parse(scenario)]
+    check_stress(scenarios, bank)
+    found = run_stress(scenarios, bank, {}, None)
+    chapter = Chapter(
+        "stress",
+        "Stress",
+        list(decisions.stress_tables(found, Provenance.of(bank).title)),
+        list(decisions.stress_answer(found)),
+    )
+    return Document("stress", title, Provenance.of(bank), [chapter], found.notes)
 
 
 def sensitivity(inputs: Inputs, progress: Progress) -> Document:
-    context = _open(inputs, progress)
-    found = sensitivity_of(context)
+    bank = _open(inputs, progress)
+    found = sensitivity_of(bank)
     chapters = sensitivity_chapters(found)
-    return Document("sensitivity", "How far to trust it", Provenance.of(context), chapters, found.notes)
+    return Document("sensitivity", "How far to trust it", Provenance.of(bank), chapters, found.notes)
 
 
 def compare(inputs: Inputs, progress: Progress, earlier: Inputs) -> Document:
-    context = _open(inputs, progress)
-    found = compare_contexts(_open(earlier), context)
-    return Document("compare", "Why capital changed", Provenance.of(context), dates.chapters(found), found.notes)
+    bank = _open(inputs, progress)
+    found = compare_inputs(_open(earlier), bank)
+    return Document("compare", "Why capital changed", Provenance.of(bank), dates.chapters(found), found.notes)

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from tailcap.analysis.drill import Branch, Tree
+from tailcap.aggregation.positions import PART
+from tailcap.analysis.drill import Branch
 from tailcap.report.formats import aligned, digit_spaces, formatted
-from tailcap.report.panels import risk_name
 from tailcap.report.table import Kind, Table
 
 _PLACE = "#"
@@ -40,13 +40,12 @@ class Page(NamedTuple):
 
 @dataclass(eq=False)
 class View:
-    """The parts of the bank where there is no `branch`. Else its sums `by` a column, or else its positions."""
+    """A branch's sums `by` a column, or else its positions."""
 
-    tree: Tree
+    branch: Branch
     groups: tuple[str, ...]
     """The columns through which a click leads, before the obligor."""
     name: str = "Bank"
-    branch: Branch | None = None
     by: str | None = None
     above: "View | None" = None
     search: str = ""
@@ -54,23 +53,26 @@ class View:
     def __post_init__(self) -> None:
         self._arranged: tuple[Any, pl.Series] | None = None
 
+    @classmethod
+    def of(cls, top: Branch | None, groups: tuple[str, ...]) -> "View | None":
+        return None if top is None else cls(top, groups, by=_following(top, (PART, *groups), set()))
+
     @property
     def trail(self) -> list["View"]:
         return [*(self.above.trail if self.above else ()), self]
 
     @cached_property
     def frame(self) -> pl.DataFrame:
-        if self.branch is not None:
-            return self.branch.rows(self.by).with_row_index(_PLACE)
-        parts = self.tree.rows()
-        return parts.with_columns(part=pl.Series(map(risk_name, parts["part"])), key="part").with_row_index(_PLACE)
+        frame = self.branch.rows(self.by).with_row_index(_PLACE)
+        titles = {name: each.title for name, each in self.branch.ledger.positions.listings.items()}
+        frame = frame.with_columns(key=pl.nth(1))
+        return frame.with_columns(pl.col(PART).replace(titles)) if PART in frame else frame
 
     @cached_property
     def columns(self) -> list[Column]:
-        frame, positions = self.frame, self.branch is not None and self.by is None
-        names = [name for name in ("id", "obligor", "sector", "rating") if name in frame] if positions else []
-        if positions and self.branch and "obligor" not in self.branch.columns:
-            names.remove("obligor")
+        frame, positions = self.frame, self.by is None
+        names = [name for name in ("id", PART, "obligor", "sector", "rating") if name in frame] if positions else []
+        names = [name for name in names if name not in (PART, "obligor") or name in self.branch.columns]
         chosen = {view.by for view in self.trail}
         texts = [name for name in names if name == "id" or (name not in chosen and frame[name].count())]
         texts = texts or [frame.columns[1]]
@@ -91,31 +93,25 @@ class View:
 
     @property
     def opens(self) -> bool:
-        return self.branch is None or self.by is not None
+        return self.by is not None
 
     def _opens(self, row: int) -> bool:
-        return self.opens if self.branch else self.tree.branch(self.frame[row, "key"]) is not None
+        return self.by != PART or self.branch.ledger.positions.listings[self.frame[row, "key"]].has_positions
 
     def opened(self, row: int) -> "View | None":
         """None for a part that has no positions."""
-        value = self.frame[row, 1]
-        if self.branch is None:
-            branch = self.tree.branch(self.frame[row, "key"])
-        else:
-            branch = self.branch.where(self.by, value) if self.by else None
-        if branch is None:
+        if self.by is None or not self._opens(row):
             return None
-        used = {view.by for view in self.trail}
-        following = (name for name in (*self.groups, "obligor") if name in branch.columns and name not in used)
-        by = None if "obligor" in used else next(following, None)
-        name = "(none)" if value is None else str(value)
-        return View(self.tree, self.groups, f"{self.by}: {name}" if self.by else name, branch, by, self)
+        branch, shown = self.branch.where(self.by, self.frame[row, "key"]), self.frame[row, 1]
+        by = _following(branch, (*self.groups, PART), {view.by for view in self.trail})
+        name = "(none)" if shown is None else str(shown)
+        return View(branch, self.groups, name if self.by == PART else f"{self.by}: {name}", by, self)
 
     def grouped(self, by: str | None) -> "View":
-        return View(self.tree, self.groups, self.name, self.branch, by, self.above)
+        return View(self.branch, self.groups, self.name, by, self.above)
 
     def title(self, currency: str | None) -> str:
-        subject = "Parts" if self.branch is None else f"By {self.by}" if self.by else "Positions"
+        subject = "Parts" if self.by == PART else f"By {self.by}" if self.by else "Positions"
         return formatted(self._table(subject, []), currency)[0]
 
     def page(self, start: int, end: int, order: tuple[int, bool] | None = None) -> Page:
@@ -126,7 +122,7 @@ class View:
         cells = aligned(table, formatted(table)[1], digit_spaces)
         texts = (
             {str(number): text for number, text in enumerate(row)}
-            | {"0": row[0] or "(none)", "row": str(place), "opens": "yes" * self._opens(place)}
+            | {"0": row[0] or "(none)", "row": str(place), "opens": "yes" if self.opens and self._opens(place) else ""}
             for place, row in zip(rows[_PLACE], cells, strict=False)
         )
         return Page(list(texts), len(places))
@@ -154,3 +150,9 @@ class View:
                 frame = frame.sort(by, descending=order[1], nulls_last=True, maintain_order=True)
             last = self._arranged = key, frame.select(_PLACE).collect().to_series()
         return last[1]
+
+
+def _following(branch: Branch, columns: tuple[str, ...], used: set[str | None]) -> str | None:
+    """The next column through which a click leads. After the obligor come the positions."""
+    waiting = (name for name in (*columns, "obligor") if name in branch.columns and name not in used)
+    return None if "obligor" in used else next(waiting, None)

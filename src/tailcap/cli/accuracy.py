@@ -17,9 +17,9 @@ def accuracy(
     """Repeat Hibbeln's study of the accuracy of the concentration models."""
     from tailcap.core.errors import counted
     from tailcap.credit.concentration.accuracy import accuracy_study
-    from tailcap.report.sections.concentration import accuracy_tables
     from tailcap.report.terminal import show
     from tailcap.report.writing import as_json
+    from tailcap.risks.loans.presenters.concentration import accuracy_tables
 
     with progress_bar() as progress:
         study = accuracy_study(portfolios, seed=seed, progress=progress)

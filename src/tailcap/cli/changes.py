@@ -18,17 +18,17 @@ def compare(
     verbose: Verbose = False,
 ) -> None:
     """Explain why capital changed between two dates. --set changes the settings of both."""
-    from tailcap.analysis.context import Context
-    from tailcap.analysis.dates.compare import compare_contexts
+    from tailcap.analysis.dates.compare import compare_inputs
+    from tailcap.analysis.inputs import read_inputs
     from tailcap.analysis.outcome import Provenance, document
     from tailcap.inputs.project import open_project
     from tailcap.report.delivery import deliver
     from tailcap.report.document import Document
     from tailcap.report.sections.dates import chapters
 
-    before, after = (Context.load(*open_project(source, None, assignments or ())) for source in (old, new))
-    with progress_bar() as after.progress:
-        found = compare_contexts(before, after)
+    before, after = (read_inputs(*open_project(source, None, assignments or ())) for source in (old, new))
+    with progress_bar() as progress:
+        found = compare_inputs(before, after.reporting(progress))
     report = Document("compare", "Why capital changed", Provenance.of(after), chapters(found), found.notes)
     deliver(report, document(after, found), out, json, {*before.files.locations, *after.files.locations}, verbose)
     finish(found.notes, strict)
@@ -43,7 +43,7 @@ def sensitivity(
     verbose: Verbose = False,
 ) -> None:
     """Show how far capital moves with the assumptions that nobody knows well."""
-    from tailcap.analysis.context import Context
+    from tailcap.analysis.inputs import read_inputs
     from tailcap.analysis.outcome import Provenance, document
     from tailcap.analysis.sensitivity import sensitivity_of
     from tailcap.inputs.project import open_project
@@ -51,9 +51,9 @@ def sensitivity(
     from tailcap.report.document import Document
     from tailcap.report.sections.sensitivity import chapters
 
-    context = Context.load(*open_project(source, None, assignments or ()))
-    with progress_bar() as context.progress:
-        found = sensitivity_of(context)
-    report = Document("sensitivity", "How far to trust it", Provenance.of(context), chapters(found), found.notes)
-    deliver(report, document(context, found), out, json, context.files.locations, verbose)
+    inputs = read_inputs(*open_project(source, None, assignments or ()))
+    with progress_bar() as progress:
+        found = sensitivity_of(inputs.reporting(progress))
+    report = Document("sensitivity", "How far to trust it", Provenance.of(inputs), chapters(found), found.notes)
+    deliver(report, document(inputs, found), out, json, inputs.files.locations, verbose)
     finish(found.notes, strict)

@@ -19,17 +19,17 @@ def optimise(
     verbose: Verbose = False,
 ) -> None:
     """Find the mix of groups that needs the least capital, at the same exposure and income and within the limits."""
-    from tailcap.analysis.context import Context
+    from tailcap.analysis.inputs import read_inputs
     from tailcap.analysis.outcome import Provenance, document
-    from tailcap.analysis.steering.optimise import find_optimum
     from tailcap.inputs.project import open_project
     from tailcap.report.delivery import deliver
     from tailcap.report.document import Document
-    from tailcap.report.sections.optimum import chapters
+    from tailcap.risks.loans.optimiser.optimise import find_optimum
+    from tailcap.risks.loans.optimiser.presenter import chapters
 
-    context = Context.load(*open_project(source, None, assignments or ()))
-    with progress_bar() as context.progress:
-        optimum = find_optimum(context, by, lowest, highest)
-    report = Document("optimise", "The best mix", Provenance.of(context), chapters(optimum), optimum.notes)
-    deliver(report, document(context, optimum), out, json, context.files.locations, verbose)
+    inputs = read_inputs(*open_project(source, None, assignments or ()))
+    with progress_bar() as progress:
+        optimum = find_optimum(inputs.reporting(progress), by, lowest, highest)
+    report = Document("optimise", "The best mix", Provenance.of(inputs), chapters(optimum), optimum.notes)
+    deliver(report, document(inputs, optimum), out, json, inputs.files.locations, verbose)
     finish(optimum.notes, strict)

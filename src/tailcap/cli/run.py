@@ -23,14 +23,14 @@ def run(
     verbose: Verbose = False,
 ) -> None:
     """Compute capital and contributions."""
-    from tailcap.analysis.context import Context
+    from tailcap.analysis.inputs import read_inputs
     from tailcap.analysis.run import analyse
     from tailcap.inputs.project import open_project
 
     chosen: dict[str, Any] = {key: value for key, value in (("models", models), ("levels", levels)) if value}
-    context = Context.load(*open_project(source, {"run": chosen} if chosen else {}, assignments or ()))
-    with progress_bar() as context.progress:
-        analysis = analyse(context)
+    inputs = read_inputs(*open_project(source, {"run": chosen} if chosen else {}, assignments or ()))
+    with progress_bar() as progress:
+        analysis = analyse(inputs.reporting(progress))
     _deliver(analysis, out, json, strict, verbose)
 
 
@@ -76,26 +76,26 @@ def _deliver(analysis: "Analysis", out: Path | None, json: bool, strict: bool, v
 def check(source: Source, assignments: Set = None, json: Json = False, strict: Strict = False) -> None:
     """Show how the input was read, and every problem in it."""
     from tailcap.analysis import run as analysis
-    from tailcap.analysis.context import Context
-    from tailcap.analysis.outcome import BookTotals
+    from tailcap.analysis.inputs import read_inputs
     from tailcap.core.record import diagnostics
     from tailcap.inputs.project import open_project
     from tailcap.report.formats import currency_of
-    from tailcap.report.sections.credit import book_table
     from tailcap.report.table import Table
     from tailcap.report.terminal import show
     from tailcap.report.writing import as_json
+    from tailcap.risks.loans.presenters.models import book_table
 
-    context = Context.load(*open_project(source, None, assignments or ()))
-    notes, totals = analysis.check(context), BookTotals.of(context.book, context.factors, context.timeline)
+    inputs = read_inputs(*open_project(source, None, assignments or ()))
+    notes, totals = analysis.check(inputs), inputs.credit and inputs.credit.totals
+    understood = dict(inputs.credit.headers) if inputs.credit else {}
     if json:
-        content = {"book": totals, "columns": context.understood, "notes": notes, "diagnostics": diagnostics(notes)}
+        content = {"book": totals, "columns": understood, "notes": notes, "diagnostics": diagnostics(notes)}
         sys.stdout.write(as_json(content))
     else:
-        columns = Table("Columns", {"Read as": "text", "Header": "text"}, list(context.understood.items()))
-        currency = currency_of(context.project.to_dict())
+        columns = Table("Columns", {"Read as": "text", "Header": "text"}, list(understood.items()))
+        currency = currency_of(inputs.project.to_dict())
         show(
-            [book_table(totals, context.horizon), columns] if totals else [],
+            [book_table(totals, inputs.project.run.horizon), columns] if totals else [],
             notes,
             ["The input has no problems."],
             verbose=True,
@@ -128,4 +128,6 @@ def schema() -> None:
     from tailcap.inputs.project import Project
     from tailcap.report.writing import as_json
 
-    sys.stdout.write(as_json({"$schema": "https://json-schema.org/draft/2020-12/schema"} | Project.model_json_schema()))
+    sys.stdout.write(
+        as_json({"$schema": "https://json-schema.org/draft/2020-12/schema"} | Project.installed().model_json_schema())
+    )

@@ -28,7 +28,7 @@ def what_if(
     verbose: Verbose = False,
 ) -> None:
     """Show what adding or removing deals does to capital, and the spread at which they break even."""
-    from tailcap.analysis.context import Context
+    from tailcap.analysis.inputs import read_inputs
     from tailcap.analysis.outcome import Provenance, document
     from tailcap.analysis.what_if import try_deals
     from tailcap.inputs.project import open_project
@@ -36,13 +36,13 @@ def what_if(
     from tailcap.report.document import Document
     from tailcap.report.sections.decisions import what_if_chapter
 
-    context = Context.load(
+    inputs = read_inputs(
         *open_project(source, None if level is None else {"run": {"levels": level}}, assignments or ())
     )
-    with progress_bar() as context.progress:
-        result = try_deals(context, add, remove or (), part, hurdle)
+    with progress_bar() as progress:
+        result = try_deals(inputs.reporting(progress), add, remove or (), part, hurdle)
     report = Document(
-        "what-if", "What the deal changes", Provenance.of(context), [what_if_chapter(result)], result.notes
+        "what-if", "What the deal changes", Provenance.of(inputs), [what_if_chapter(result)], result.notes
     )
-    deliver(report, document(context, result) | {"removed": remove or []}, out, json, context.files.locations, verbose)
+    deliver(report, document(inputs, result) | {"removed": remove or []}, out, json, inputs.files.locations, verbose)
     finish(result.notes, strict)

@@ -29,7 +29,8 @@ _CURVES = {
     "transactor": (0.04, 0.04, 50),
     "other-retail": (0.16, 0.03, 35),
 }
-_CURVE_OF_CLASS = np.array([_CURVES.get(name, (0.24, 0.12, 50)) for name in ASSET_CLASSES]).T
+_CORPORATE = (0.24, 0.12, 50)
+_CURVE_OF_CLASS = np.array([_CURVES.get(name, _CORPORATE) for name in ASSET_CLASSES]).T
 
 
 def in_classes(asset_class: Ints, *names: str) -> Bools:
@@ -58,9 +59,11 @@ def basel_consistent_correlation(
 ) -> Floats:
     """The correlation within a sector at which a well-diversified book needs its Basel capital.
 
-    Hibbeln (2010), equation (5.8). Retail classes keep Basel's own correlation.
+    Hibbeln (2010), equation (5.8). That study has no retail loans. Their Basel correlation is raised in the same
+    ratio as a corporate's of the same PD, or diversification between sectors would count twice for them.
     """
     retail = in_classes(asset_class, *RETAIL)
     correlation = decaying_correlation(pd, highest, lowest)
-    correlation[retail] = basel_correlation(pd[retail], asset_class[retail], turnover[retail])
+    own = basel_correlation(pd[retail], asset_class[retail], turnover[retail])
+    correlation[retail] *= own / decaying_correlation(pd[retail], *_CORPORATE)
     return correlation

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -18,6 +18,13 @@ from tailcap.numerics.arrays import Floats, Ints, label_rows, sum_by
 DEFAULT_LGD = 0.45
 DEFAULT_MATURITY = 2.5
 DEFAULT_HURDLE = 0.10
+
+
+class AsRead(NamedTuple):
+    """To read a book's rows again beside others: the cells that netting, collateral or guarantees have changed."""
+
+    columns: pl.DataFrame
+    negative: str
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -98,6 +105,7 @@ class Book(Tabular):
     """That of all amounts here, if the user named it. Each position's own is the label `currency`."""
     exchange_rates: tuple[tuple[str, float], ...] = ()
     """What one unit of each currency was converted into. Empty if nothing was converted."""
+    as_read: AsRead | None = None
 
     def __post_init__(self) -> None:
         columns = [getattr(self, column.name) for column in fields(self)]
@@ -130,6 +138,11 @@ class Book(Tabular):
         nobody = np.broadcast_to(-1, size)
         defaults |= dict.fromkeys(("country", "guarantor", "guarantor_sector", "guarantor_country"), nobody)
         return cls(exposure, pd, **(defaults | columns))
+
+    @classmethod
+    def stand_in(cls, name: str) -> "Book":
+        """One row without exposure, for a part of the bank that has no positions."""
+        return cls.of(np.zeros(1), np.zeros(1), labels={"id": pl.Series([name])}, source=f'"{name}"')
 
     def __len__(self) -> int:
         return len(self.exposure)
@@ -222,7 +235,7 @@ class Book(Tabular):
             elif isinstance(value, Mapping):
                 changes[name] = {key: column[index] for key, column in value.items()}
         changes["obligor"], changes["guarantor"] = renumbered(changes["obligor"], changes["guarantor"])
-        return replace(self, **changes)
+        return replace(self, **changes, as_read=None)
 
     def name_of(self, position: int) -> str:
         """What the user calls a position's obligor."""

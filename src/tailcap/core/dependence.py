@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from tailcap.core.basel import basel_consistent_correlation, basel_correlation
+from tailcap.core.basel import RETAIL, basel_consistent_correlation, basel_correlation, in_classes
 from tailcap.core.book import Book
 from tailcap.core.calibrated import StoredWarning, recalled
 from tailcap.core.countries import country_matrix, obligor_countries, unused_countries
@@ -218,8 +218,7 @@ class Dependence:
                 )
             )
         elif self.asset_correlation is None:
-            source = "Basel formula" if rule == "basel" else "Basel-consistent formula (Hibbeln 2010, 18.5% to 34%)"
-            notes.append(info("default-asset-correlations", f"Asset correlations follow the {source}."))
+            notes.append(info("default-asset-correlations", _in_words(rule, book)))
         if self.asset_correlation is None and rule == "basel-consistent":
             notes += _nearly_one_sector(book)
         correlation = np.where(missing, _by_rule(rule, book), book.asset_correlation)
@@ -250,6 +249,18 @@ def _by_rule(rule: float | str | CorrelationCurve, book: Book) -> Floats:
         return np.full(len(book), float(rule))
     formula = basel_correlation if rule == "basel" else basel_consistent_correlation
     return formula(book.basel_pd, book.asset_class, book.turnover, **({} if isinstance(rule, str) else dict(rule)))
+
+
+def _in_words(rule: object, book: Book) -> str:
+    if rule == "basel":
+        return "Asset correlations follow the Basel formula."
+    if not in_classes(book.asset_class, *RETAIL).any():
+        return "Asset correlations follow the Basel-consistent formula (Hibbeln 2010, 18.5% to 34%)."
+    used = _by_rule("basel-consistent", book)
+    return (
+        f"Asset correlations within a sector are from {used.min():.1%} to {used.max():.1%}. They follow the "
+        "Basel-consistent formula (Hibbeln 2010), and for retail loans Basel's, raised in the same ratio."
+    )
 
 
 def _risk_by_sector(book: Book) -> Floats:

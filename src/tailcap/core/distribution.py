@@ -4,7 +4,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from tailcap.core.errors import InputError
 from tailcap.numerics.arrays import Floats, inner
 
 SAME_LOSS = 1e-11
@@ -67,3 +69,19 @@ class LossDistribution:
 
 def tail_membership(losses: Floats, var: float, atom_share: float, rounding: float = 0.0) -> Floats:
     return np.where(np.abs(losses - var) <= max(rounding, SAME_LOSS * abs(var)), atom_share, losses > var)
+
+
+def scenario_distribution(losses: ArrayLike, weights: ArrayLike | None, subject: str) -> LossDistribution:
+    """The distribution of scenarios whose probabilities are in proportion to `weights`."""
+    try:
+        values = np.asarray(losses, np.float64)
+        mass = np.ones(values.shape) if weights is None else np.asarray(weights, np.float64)
+    except (TypeError, ValueError):
+        raise InputError(f"{subject}: losses and weights must be numbers.") from None
+    if values.ndim != 1 or len(values) < 2 or not (np.abs(values) <= 1e30).all():
+        raise InputError(f"{subject}: losses must be one column of at least two finite numbers.")
+    if mass.shape != values.shape or not (np.isfinite(mass) & (mass >= 0)).all() or not mass.any():
+        raise InputError(f"{subject}: give one weight for each loss, none negative and not all 0.")
+    if not np.ptp(values[mass > 0]):
+        raise InputError(f"{subject}: all losses are equal, so there is no risk in them.")
+    return LossDistribution.of_sample(values[mass > 0], mass[mass > 0] / mass.sum())

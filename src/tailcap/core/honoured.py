@@ -22,6 +22,8 @@ _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 
 CODE = "not-honoured"
+OF_THE_BOOK = frozenset({"dependence.copula", "run.rollover"})
+"""Settings that speak of the loan book, and that other parts leave out by definition."""
 
 
 class BookColumn(NamedTuple):

@@ -51,6 +51,14 @@ class Record:
     also_saved: ClassVar[tuple[str, ...]] = ()
     """Properties that are written beside the fields, and not read back."""
 
+    def results(self) -> Mapping[str, Any]:
+        """The `Result`s that it holds, by name."""
+        return {}
+
+    def completed(self) -> Self:
+        """With what the first release did not save, as far as the contributions files allow."""
+        return self
+
     def to_dict(self) -> dict[str, Any]:
         """As it stands in the JSON."""
         return _saved_fields(self)

@@ -56,6 +56,8 @@ class Year:
     year: float
     expected_loss: float
     levels: tuple[Level, ...]
+    income: float = 0.0
+    """What all these figures are net of, such as the interest on bonds."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +74,23 @@ class Allocation:
     """Of the simulated `var` and `es`. None where they are exact."""
     life: Floats | None = None
     """The years over which each position's expected loss is earned, where that is not one."""
+
+    @classmethod
+    def whole(
+        cls, name: str, expected_loss: float, var: float | None, es: float | None, deviations: Deviations | None = None
+    ) -> "Allocation":
+        """Of a part without positions, which stands as one row without exposure."""
+        figures = (None if value is None else np.array([value]) for value in (var, es))
+        return cls(Book.stand_in(name), np.array([expected_loss]), None, next(figures), next(figures), {}, deviations)
+
+    def take(self, index: Ints) -> "Allocation":
+        """That of some positions."""
+        if len(index) == len(self.book):
+            return self
+        std, var, es, life = (None if x is None else x[index] for x in (self.std, self.var, self.es, self.life))
+        extra = {name: values[index] for name, values in self.extra.items()}
+        deviations = self.deviations and Deviations(self.deviations.values.take(index, axis=2))
+        return Allocation(self.book.take(index), self.expected_loss[index], std, var, es, extra, deviations, life)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -101,6 +120,14 @@ class Result(Record, Tabular, Generic[Details]):
 
     also_saved = ("curve",)
 
+    def __post_init__(self) -> None:
+        if not self.levels:
+            raise InputError("a result has no levels.")
+
+    def results(self) -> Mapping[str, "Result"]:
+        """As a section of its own."""
+        return {"": self}
+
     @property
     def curve(self) -> LossCurve | None:
         """As much of the distribution as charts need. A loaded result has it too."""
@@ -123,8 +150,15 @@ class Result(Record, Tabular, Generic[Details]):
         return replace(
             self,
             groups={**self.groups, **{by: self.contributions(by) for by in groups}},
-            largest={**self.largest, **{by: Largest.of(self.contributions(by)) for by in largest}},
+            largest={**self.largest, **{by: Largest.of(self.contributions(by), self._pools(by)) for by in largest}},
         )
+
+    def _pools(self, by: str) -> pl.Series | None:
+        """The values that pools have in a column of names. A pool is many small names, and not a large one."""
+        if self.allocation is None or by != "obligor" or not (book := self.allocation.book).has_pools:
+            return None
+        names, pooled = book.column(by), pl.Series(book.count > 1)
+        return names.filter(pooled & ~names.is_in(names.filter(~pooled).implode()).fill_null(False))
 
     def at(self, level: float) -> Level:
         """The figures at one of the levels that were asked for."""
@@ -173,11 +207,11 @@ class Result(Record, Tabular, Generic[Details]):
         if by is None:
             keys = [parts.book.column(name) for name in ("id", "obligor", "sector")]
             return pl.DataFrame(keys).with_columns(
-                _columns(_earning(figures, parts.book.hurdle) | self._errors(parts.deviations))
+                _columns(with_returns(figures, parts.book.hurdle) | self._errors(parts.deviations))
             )
         labels, group = _grouped(parts.book, by)
         sums = {name: None if values is None else sum_by(group, values) for name, values in figures.items()}
-        sums = _earning(sums, parts.book.hurdle) | self._errors(parts.deviations and parts.deviations.summed(group))
+        sums = with_returns(sums, parts.book.hurdle) | self._errors(parts.deviations and parts.deviations.summed(group))
         label = labels.alias(f"{labels.name}_group" if labels.name in sums else labels.name)
         frame = pl.DataFrame([label, pl.Series("positions", np.bincount(group))]).with_columns(_columns(sums))
         return _largest_first(frame, label.name)
@@ -235,7 +269,7 @@ def _earning_columns(names: Collection[str]) -> tuple[str, str, str]:
     return "income", "yearly_expected_loss" if "yearly_expected_loss" in names else "expected_loss", "capital"
 
 
-def _earning(figures: Mapping[str, Floats | None], hurdle: float) -> dict[str, Floats | None]:
+def with_returns(figures: Mapping[str, Floats | None], hurdle: float) -> dict[str, Floats | None]:
     """With the return on capital, where there are both."""
     income, expected, capital = (figures.get(name) for name in _earning_columns(figures))
     if income is None or expected is None or capital is None:

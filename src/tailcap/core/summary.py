@@ -48,6 +48,8 @@ class Largest:
     totals: Mapping[str, float | None]
 
     @classmethod
-    def of(cls, groups: pl.DataFrame) -> "Largest":
+    def of(cls, groups: pl.DataFrame, unlisted: pl.Series | None = None) -> "Largest":
+        """The `unlisted` count only towards the totals."""
         totals = groups.select("exposure", "expected_loss", "capital").sum().row(0, named=True)
-        return cls(groups.height, groups.head(_KEPT_GROUPS), totals)
+        listed = groups if unlisted is None else groups.filter(~pl.nth(0).is_in(unlisted.implode(), nulls_equal=True))
+        return cls(groups.height, listed.head(_KEPT_GROUPS), totals)

@@ -19,12 +19,11 @@ from tailcap.core.factor_model import FactorModel
 from tailcap.core.guarantees import following_obligors
 from tailcap.core.montecarlo.runner import SimulationSettings
 from tailcap.core.notes import Note
-from tailcap.core.ratings import RatingScale
 from tailcap.core.result import DEFAULT_LEVELS, Measure, Progress, Request, Result
 from tailcap.credit.honoured import HONOURED
 from tailcap.credit.simulation.events import Events
 from tailcap.credit.simulation.model import simulate_events
-from tailcap.numerics.arrays import Floats, Ints
+from tailcap.numerics.arrays import Bools, Floats, Ints
 
 _SURE = 40.0  # a threshold beyond which nothing lies
 
@@ -39,12 +38,12 @@ class Revaluation:
     values: Floats
     """Each position's value at the horizon in each grade; shape (positions, grades)."""
     notes: tuple[Note, ...] = ()
-    scale: RatingScale | None = None
-    """The names of the grades."""
     start: Ints | None = None
     """In a stress: the grade from which each position migrates. Its loss is still against the value in `grade`."""
     pd: Floats | None = None
-    """In a stress: each position's PD. All its thresholds move with that of default."""
+    """Each position's PD, where that is not the matrix's. All its thresholds move with that of default."""
+    has_own_pd: Bools | None = None
+    """The positions that keep the book's PD."""
 
     @property
     def unchanged(self) -> Floats:
@@ -58,16 +57,13 @@ class Revaluation:
         below = np.minimum.accumulate(np.where(better < 0.5, 1 - better, worse), axis=1)
         below = below[self.grade if self.start is None else self.start]
         if self.pd is not None:
-            moved = self.pd != below[:, -1]
+            moved = (self.pd != below[:, -1]) & (below[:, -1] > 0)  # a grade that never defaults has none to move with
             thresholds = ndtri(below[moved])
             shift = ndtri(self.pd[moved]).clip(-_SURE, _SURE) - thresholds[:, -1]
             below[moved] = np.where(self.pd[moved, None] > 0, ndtr(thresholds + shift[:, None]), below[moved])
+            below = np.maximum(below, self.pd[:, None])
             below[:, -1] = self.pd
         return below
-
-    def joined(self, other: "Revaluation") -> "Revaluation":
-        columns = {name: np.concatenate([getattr(self, name), getattr(other, name)]) for name in ("grade", "values")}
-        return replace(self, **columns, notes=(*self.notes, *other.notes))  # type: ignore[arg-type]
 
 
 class MigrationDetails(TypedDict):

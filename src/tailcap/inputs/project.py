@@ -2,30 +2,23 @@
 
 import tomllib
 from collections.abc import Iterable, Mapping
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import AfterValidator, Field, create_model
 
-from tailcap.core.dependence import MATRICES, Dependence
 from tailcap.core.errors import InputError, suggestion
+from tailcap.core.montecarlo.runner import SimulationSettings
 from tailcap.core.result import RiskSettings
-from tailcap.core.settings import Correlation, Number, OneOrMore, Settings, settings_of
-from tailcap.credit.concentration.measures import ConcentrationSettings
-from tailcap.credit.registry import MODELS, table_name
-from tailcap.inputs.aggregation import AggregationTable, MarketTable, RiskTable
-from tailcap.inputs.matrix import correlation_matrix
-from tailcap.inputs.registry import RISK_TYPES, settings_of_type
+from tailcap.core.settings import Number, OneOrMore, Settings
+from tailcap.credit.registry import MODELS
+from tailcap.inputs.aggregation import AggregationTable
+from tailcap.inputs.risk_types import RiskType, risk_types
 from tailcap.inputs.sensitivity import SensitivitySettings
 from tailcap.inputs.steering import CapitalSettings, LimitSettings
 from tailcap.inputs.stress import StressSettings
-from tailcap.inputs.tape.settings import BookSettings
-from tailcap.risks.bonds.table import BondsSettings
-from tailcap.risks.fx_loans.reader import FxLoansSettings
-from tailcap.risks.loans.revaluation import MigrationSettings
-from tailcap.risks.loans.tranches.settings import TrancheSettings
 from tailcap.tables.files import Files
-from tailcap.tables.options import File, TableSettings
 
 
 def _model_name(name: str) -> str:
@@ -44,70 +37,59 @@ class RunSettings(RiskSettings):
     models: Annotated[tuple[_ModelName, ...], OneOrMore] | None = None
     """Default: all that the inputs allow."""
     group_by: Annotated[tuple[str, ...], OneOrMore] | None = None
-    """Columns by which contributions are summed. Default: the sector."""
+    """Columns of any part by which contributions are summed, such as the entity. Default: the sector."""
     horizon: Annotated[Number, Field(ge=0.001, le=50)] = 1.0
     """In years. Losses are cumulative up to then, and the confidence levels refer to the whole span."""
     rollover: bool = True
     """Whether loans are renewed when they mature. If not, they run off by their `maturity` and `amortisation`."""
 
 
-if TYPE_CHECKING:
-    DependenceTable = Settings
-else:
-    _Matrix = Correlation | dict[str, dict[str, Number]] | File | None
-    DependenceTable = settings_of(Dependence, "DependenceTable", **dict.fromkeys(MATRICES, _Matrix))
+class Labelled(Settings):
+    """What every part's table takes."""
+
+    labels: dict[str, str | int] = Field(default_factory=dict)
+    """Values such as { entity = "Parent" } for the whole part, wherever it has no such column."""
 
 
-class _Tables(Settings):
-    book: BookSettings | None = None
-    dependence: DependenceTable = Field(default_factory=DependenceTable)
+class Project(Settings):
+    """A Tailcap project. Paths are relative to this file."""
+
     run: RunSettings = Field(default_factory=RunSettings)
-    concentration: ConcentrationSettings = Field(default_factory=ConcentrationSettings)
-    migration: MigrationSettings | None = None
-    stress: tuple[StressSettings, ...] | None = None
-    tranches: tuple[TrancheSettings, ...] | None = None
-    market: MarketTable | None = None
-    risks: tuple[RiskTable, ...] | None = None
+    simulation: SimulationSettings = Field(default_factory=SimulationSettings)
     aggregation: AggregationTable | None = None
+    stress: tuple[StressSettings, ...] | None = None
     capital: CapitalSettings | None = None
     limits: tuple[LimitSettings, ...] | None = None
     sensitivity: SensitivitySettings | None = None
 
-    def read_dependence(self, files: Files) -> Dependence:
-        values = dict(self.dependence)
-        for name in MATRICES:
-            if isinstance(given := values[name], str | TableSettings):
-                values[name] = correlation_matrix(given, f"dependence.{name}", files)
-        return Dependence(**values)
+    if TYPE_CHECKING:
 
-    def model_settings(self, model: str) -> dict[str, Any]:
-        """The keys that the user set in a model's own table."""
-        table = getattr(self, table_name(model)) if MODELS[model].settings else None
-        return {} if table is None else {name: getattr(table, name) for name in table.model_fields_set}
+        def __getattr__(self, table: str) -> Any: ...
+
+    @staticmethod
+    def installed() -> type["Project"]:
+        """This class with the tables of all installed risk types."""
+        return _with_tables_of(risk_types())
 
     def to_dict(self) -> dict[str, Any]:
         """All settings, defaults included."""
         return self.model_dump(mode="json", exclude_none=True)
 
 
-def _with_registered_tables() -> Any:
-    tables: dict[str, Any] = {name: (settings_of_type(name) | None, None) for name in RISK_TYPES}
-    for name, model in MODELS.items():
-        if model.settings:
-            tables[table_name(name)] = (model.settings, Field(default_factory=model.settings))
-    return create_model(
-        "Project", __base__=_Tables, __doc__="A Tailcap project. Paths are relative to this file.", **tables
-    )
-
-
-if TYPE_CHECKING:
-
-    class Project(_Tables):
-        bonds: BondsSettings | None = None
-        fx_loans: FxLoansSettings | None = None
-
-else:
-    Project = _with_registered_tables()
+@cache
+def _with_tables_of(types: tuple[RiskType, ...]) -> type[Project]:
+    tables: dict[str, Any] = {}
+    for each in types:
+        own = each.settings
+        labelled: Any = create_model(own.__name__, __base__=(Labelled, own), __doc__=own.__doc__)
+        for name, kind in {
+            each.table: (tuple[labelled, ...] if each.repeated else labelled) | None,
+            **each.tables,
+        }.items():
+            if name in tables or name in Project.model_fields:
+                raise InputError(f'The risk type "{each.table}" claims the table [{name}], which is taken. Remove it.')
+            tables[name] = (kind, Field(default_factory=kind) if isinstance(kind, type) else None)
+    return create_model("Project", __base__=Project, __doc__=Project.__doc__, **tables)
 
 
 def open_project(
@@ -128,7 +110,7 @@ def open_project(
         values = {"book": {"path": str(source)}}
     for assignment in assignments:
         values = merged(values, parse_assignment(assignment, files))
-    return Project.parse(merged(values, changes or {}), name), files
+    return Project.installed().parse(files.with_frames(merged(values, changes or {})), name), files
 
 
 def merged(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from tailcap.core.book import DEFAULT_HURDLE
-from tailcap.core.settings import Fraction, Number, OneOrMore, Positive, Settings
+from tailcap.core.settings import Fraction, Label, Number, OneOrMore, Positive, Settings
 from tailcap.tables.options import Selection
 
 LimitMeasure = Literal["exposure", "expected_loss", "capital"]
@@ -16,6 +16,10 @@ class CapitalSettings(Settings):
 
     available: Positive | None = None
     """What can absorb losses beyond the expected loss."""
+    entities: Annotated[dict[str, Positive], Label("Available capital by entity", "amount")] = Field(
+        default_factory=dict
+    )
+    """What each entity has itself, by the values of the column `entity`."""
     tier1: Positive | None = None
     """Large exposures are measured against it."""
     hurdle: Fraction = DEFAULT_HURDLE

@@ -1,9 +1,11 @@
 """The pieces of a report: the questions that it answers, their chapters, and the summary that it opens with."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from enum import StrEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from tailcap.analysis.outcome import Analysis
+from tailcap.core.result import Result
 from tailcap.report.drawing import Chart
 from tailcap.report.table import Table
 
@@ -20,6 +22,23 @@ class Question(StrEnum):
     TRUST = "For the validator"
 
 
+class Share(NamedTuple):
+    """One row of a table of what takes the capital."""
+
+    name: str
+    capital: float
+    error: float | None = None
+
+
+class Causes(NamedTuple):
+    """What the capital of a `result` is made of. The shares add up to it."""
+
+    result: Result
+    heading: str
+    sentences: Sequence[str]
+    shares: Sequence[Share]
+
+
 class Chapter(NamedTuple):
     key: str
     title: str
@@ -31,8 +50,44 @@ class Chapter(NamedTuple):
     """None in a report that has only one question."""
     summary: Sequence[str] = ()
     """A plain sentence for the board's page and the terminal, where the chapter holds something they must know."""
-    leads: int = 0
-    """How many of its first tables the terminal shows, since the summary lacks what the user asked for here."""
+    asked: Sequence[Table] = ()
+    """Tables that the terminal shows, since the summary lacks what the user asked for here."""
+    causes: Causes | None = None
+    """Where its part is all that the bank has."""
+
+
+class Presenter(NamedTuple):
+    """How a section becomes a chapter. Each function takes the section."""
+
+    key: str
+    title: str
+    tables: Callable[[Any], Iterable[Table]]
+    answer: Callable[[Any], Iterable[str]] = lambda _: ()
+    charts: Callable[[Any], Iterable[Chart]] = lambda _: ()
+    question: Question = Question.NEED
+    summary: Callable[[Any], Iterable[str]] = lambda _: ()
+    asked: Callable[[Any], Iterable[Table]] = lambda _: ()
+    causes: Callable[[Any], Causes | None] = lambda _: None
+    subject: Callable[[Analysis], Any] | None = None
+    """What the functions take instead, where they need more than the section or model of the `key`. None for no
+    chapter."""
+
+    def chapter(self, analysis: Analysis) -> Chapter | None:
+        subject = self.subject(analysis) if self.subject else {**analysis.models, **analysis.sections}.get(self.key)
+        if subject is None or not (tables := [*self.tables(subject)]):
+            return None
+        answer, summary, asked = [*self.answer(subject)], [*self.summary(subject)], [*self.asked(subject)]
+        return Chapter(
+            self.key,
+            self.title,
+            tables,
+            answer,
+            self.charts(subject),
+            self.question,
+            summary,
+            asked,
+            self.causes(subject),
+        )
 
 
 class Bars(NamedTuple):

@@ -1,9 +1,10 @@
 """What a report is made of, be it that of a run or of another command."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from tailcap.analysis.outcome import Analysis, Provenance
+from tailcap.analysis.saved import blaming_the_file
 from tailcap.core.notes import Note
 from tailcap.report.chapter import Chapter, Summary
 from tailcap.report.formats import currency_of, printable
@@ -23,8 +24,9 @@ class Document(NamedTuple):
 
     @classmethod
     def of(cls, analysis: Analysis) -> "Document":
-        listed = chapters(analysis)
-        board = summary_of(analysis, listed, currency_of(analysis.settings))
+        with blaming_the_file(analysis):
+            listed = chapters(analysis)
+            board = summary_of(analysis, listed, currency_of(analysis.settings))
         return cls("report", "Economic capital", analysis, listed, analysis.notes, board)
 
     @property
@@ -39,8 +41,8 @@ class Document(NamedTuple):
     def subtitle(self) -> str:
         source = self.provenance
         amounts = f"Amounts in {self.currency or 'the currency and unit of the input'}"
-        book = (source.settings.get("book") or {}).get("path")
-        files = [name for name in (book, *source.inputs) if isinstance(name, str)]
+        paths = (table.get("path") for table in source.settings.values() if isinstance(table, Mapping))
+        files = [name for name in (*paths, *source.inputs) if isinstance(name, str)]
         return " · ".join([*map(_file_name, files[:1]), amounts, f"Tailcap {source.version}"])
 
 

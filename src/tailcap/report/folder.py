@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from tailcap.analysis.outcome import Analysis
-from tailcap.analysis.saved import RESULT_FILE, contributions_file
+from tailcap.analysis.saved import CONTRIBUTIONS_FILE, RESULT_FILE, blaming_the_file, contributions_file
 from tailcap.core.result import Result
 from tailcap.report.page import render_page
 from tailcap.report.workbook import write_workbook
@@ -14,11 +14,12 @@ from tailcap.report.writing import Content, as_json, write_csv, write_files
 
 
 def write_report(analysis: Analysis, folder: str | os.PathLike[str]) -> list[Path]:
-    """Write `result.json`, `report.html`, `report.xlsx` and `contributions-<model>.csv`, and return their paths.
+    """Write `result.json`, `report.html`, `report.xlsx` and the contributions, and return their paths.
 
     Either all files are replaced, or none.
     """
-    return write_files(Path(folder), report_files(analysis), analysis.locations)
+    with blaming_the_file(analysis):
+        return write_files(Path(folder), report_files(analysis), analysis.locations)
 
 
 def report_files(analysis: Analysis) -> dict[str, Content]:
@@ -27,16 +28,18 @@ def report_files(analysis: Analysis) -> dict[str, Content]:
         for name, result in analysis.results().items()
         if result.itemised
     }
+    if analysis.ledger is not None or analysis.saved_rows is not None:
+        files[CONTRIBUTIONS_FILE] = partial(_write_contributions, analysis)
     files["report.html"] = render_page(analysis)
     files["report.xlsx"] = partial(write_workbook, analysis)
     files[RESULT_FILE] = analysis.original or as_json(analysis)
     return files
 
 
-def _write_contributions(result: Result, file: BinaryIO) -> None:
+def _write_contributions(result: Result | Analysis, file: BinaryIO) -> None:
     write_csv(result.contributions(), file)
 
 
 def left_over(written: list[Path]) -> list[Path]:
     """Contributions files beside those just written, from earlier runs with other models."""
-    return sorted(set(written[0].parent.glob("contributions-*.csv")) - set(written))
+    return sorted(set(written[0].parent.glob("contributions*.csv")) - set(written))

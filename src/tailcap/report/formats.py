@@ -38,8 +38,9 @@ def by_severity(notes: Iterable[Note]) -> tuple[list[Note], list[Note]]:
 
 
 def currency_of(settings: Mapping[str, Any]) -> str | None:
-    """That of all amounts, where the project names it."""
-    named = (settings.get("book") or {}).get("currency") or (settings.get("fx_loans") or {}).get("home_currency")
+    """That of all amounts, where a table of the project names it."""
+    tables = [table for table in settings.values() if isinstance(table, Mapping)]
+    named = next(filter(None, (table.get(key) for table in tables for key in ("currency", "home_currency"))), None)
     return printable(str(named or "").strip().upper()) or None
 
 

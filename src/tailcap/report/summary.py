@@ -1,18 +1,17 @@
 """The board's summary of a run: the verdict, the key figures, and a short answer to each question."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 from typing import Any
 
-from tailcap.analysis.outcome import Analysis, Headline
+from tailcap.analysis.outcome import MODELS_KEY, Analysis, Headline, Models, result_name
 from tailcap.analysis.steering.adequacy import Adequacy
+from tailcap.analysis.totals import own_results
 from tailcap.core.horizon import span
 from tailcap.core.result import Result
 from tailcap.report.answer import over
 from tailcap.report.chapter import Chapter, Panel, Question, Summary
 from tailcap.report.formats import estimate, percent
 from tailcap.report.panels import composition, concentrations, stresses
-from tailcap.report.sections.credit import model_tables
 from tailcap.report.sections.steering import verdict
 from tailcap.report.table import Cell, Kind, Table
 
@@ -21,19 +20,16 @@ def summary_of(analysis: Analysis, chapters: Sequence[Chapter], currency: str | 
     """A run that has no one answer, such as one of approximations only, opens with those of its chapters."""
     answer, sections = analysis.answer, dict[str, Any](analysis.sections)
     drawn = [concentrations(analysis), stresses(sections.get("stress"), sections.get("adequacy"))]
-    adequacy, chosen = sections.get("adequacy"), analysis.given_settings.get("run", {}).get("models")
-    compared = analysis.headline is None or (chosen and len(analysis.models) > 1)
-    asked = [replace(table, technical=False) for table in model_tables(analysis)][:1] if compared else []
-    asked += (table for chapter in chapters for table in chapter.tables[: chapter.leads])
-    horizon = _horizon(analysis, sections)
+    adequacy, horizon = sections.get("adequacy"), _horizon(analysis)
+    asked = [table for chapter in chapters for table in chapter.asked]
     said = [] if adequacy is None else list(verdict(adequacy, currency, horizon))
     if answer is None or answer.capital is None:
-        if (analysis.headline is not None) + len(sections.keys() & {"bonds", "fx_loans"}) > 1:
+        if sum(map(bool, own_results({**sections, MODELS_KEY: Models(analysis.models)}).values())) > 1:
             said.append("The risks were not all added up, so there is no one figure for the whole bank.")
         said += (text for chapter in chapters if chapter.question == Question.NEED for text in chapter.answer)
         return Summary(said, adequacy and _cover(adequacy), list(_panels(drawn, chapters)), asked=asked)
     result = analysis.results()[answer.source]
-    panels = list(_panels([composition(analysis, answer.source, result), *drawn], chapters))
+    panels = list(_panels([composition(analysis, result, chapters), *drawn], chapters))
     required = estimate(answer.capital, answer.capital_se, None, currency)
     needs = f"Required capital at {percent(answer.level)}{over(horizon)} is {required}."
     figures = _need(analysis, answer, result) if adequacy is None else _cover(adequacy)
@@ -66,9 +62,13 @@ def _need(analysis: Analysis, answer: Headline, result: Result) -> Table:
     return Table("Key figures", columns, [figures])
 
 
-def _horizon(analysis: Analysis, sections: Mapping[str, Any]) -> float:
-    bonds_alone = analysis.answer is not None and analysis.answer.source.startswith("bonds")
-    return float(sections["bonds"].horizon) if bonds_alone else analysis.horizon
+def _horizon(analysis: Analysis) -> float:
+    """A section that is the answer states its own, also in a result that was saved without the analysis's."""
+    source = analysis.answer.source if analysis.answer else None
+    own = (
+        each for key, each in analysis.sections.items() if source in [result_name(key, name) for name in each.results()]
+    )
+    return float(getattr(next(own, None), "horizon", analysis.horizon))
 
 
 def _basis(answer: Headline, horizon: str) -> str:

@@ -16,6 +16,7 @@ from tailcap.core.errors import InputError
 from tailcap.core.record import saved
 
 _NUMBERS = re.compile(r"\[\n([-+.,\de\s]+)\]")
+_DRAFT = re.compile(r"\..+\.(?:json|html|xlsx|csv|toml)\.([1-9]\d*)\.part")
 _WRITERS = 3  # one file is formatted, one waits for the disk, and the workbook is built
 
 Content = str | Callable[[BinaryIO], object]
@@ -35,6 +36,8 @@ def write_files(folder: Path, files: Mapping[str, Content], inputs: Collection[P
                 raise InputError(f"{target} is an input of this run and would be overwritten. Choose another folder.")
             if target.exists():
                 target.open("ab").close()  # fails now, and not half way, if a spreadsheet has it open
+        for place in {place.parent for place in places}:
+            _clear_drafts(place)
         with ThreadPoolExecutor(_WRITERS) as writers:
             # The last files are the work of Python alone, which goes on beside the formatting of the large ones.
             jobs = reversed([*zip(targets, drafts, files.values(), strict=True)])
@@ -55,6 +58,24 @@ def write_files(folder: Path, files: Mapping[str, Content], inputs: Collection[P
             with contextlib.suppress(OSError):
                 draft.unlink()
     return targets
+
+
+def _clear_drafts(folder: Path) -> None:
+    """Those of runs that were killed. Windows does not let go of a draft that is still being written."""
+    for draft in folder.glob(".*.part"):
+        if (found := _DRAFT.fullmatch(draft.name)) and not (os.name == "posix" and _is_running(int(found[1]))):
+            with contextlib.suppress(OSError):
+                draft.unlink()
+
+
+def _is_running(process: int) -> bool:
+    try:
+        os.kill(process, 0)  # sends nothing
+    except (ProcessLookupError, OverflowError):
+        return False
+    except PermissionError:  # it is another user's
+        pass
+    return True
 
 
 def _write_draft(target: Path, draft: Path, content: Content) -> None:

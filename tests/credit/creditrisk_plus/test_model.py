@@ -10,7 +10,7 @@ from scipy import stats
 from tailcap.core.book import Book
 from tailcap.credit.creditrisk_plus.model import creditrisk_plus
 from tailcap.report.formats import formatted
-from tailcap.report.sections.creditrisk_plus import tables
+from tailcap.risks.loans.presenters.creditrisk_plus import tables
 from tests.credit.creditrisk_plus.reference import STRUCTURES, weighted_book
 
 

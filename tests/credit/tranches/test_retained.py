@@ -154,20 +154,20 @@ def test_stress_reaches_through_the_tranche(tmp_path):
         assert_close(ours.change["capital"], exact[name].capital - Kept().capital, ours.change["capital_se"], 0.2)
 
 
-def test_a_new_deal_enters_no_pool(tmp_path):
-    deal = LOANS[:1].with_columns(id=pl.lit("new"), exposure=12.0, pd=0.05)
+@pytest.mark.parametrize("enters", [False, True])
+def test_a_new_deal_enters_a_pool_whose_where_it_meets(tmp_path, enters):
+    deal = LOANS.filter(IN_POOL if enters else ~IN_POOL)[:1].with_columns(id=pl.lit("new"), exposure=12.0, pd=0.05)
     deal.write_csv(tmp_path / "deal.csv")
-    found = tailcap.what_if(project(tmp_path), add=tmp_path / "deal.csv")
-    exact = Kept(pl.concat([LOANS, deal.with_columns(programme=pl.lit("Other"))]))
-    assert (found.expected_loss.change, found.expected_loss.change_se) == (pytest.approx(0.3), None)
+    found, exact = tailcap.what_if(project(tmp_path), add=tmp_path / "deal.csv"), Kept(pl.concat([LOANS, deal]))
+    assert_close(found.expected_loss.change, exact.mean - Kept().mean, found.expected_loss.change_se or 1e-9, 0.03)
     assert_close(found.capital.change, exact.capital - Kept().capital, found.capital.change_se, 0.03)
-    assert "deals-outside-pool" in codes(found)
+    assert ("deals-in-pool" in codes(found)) == enters
 
 
-def test_a_loan_that_leaves_a_pool_leaves_the_ends_where_they_are(tmp_path):
+def test_the_tranches_shrink_with_a_loan_that_leaves_their_pool(tmp_path):
     name = LOANS.filter(IN_POOL).sort("pd", "exposure")["id"][-1]
     found = tailcap.what_if(project(tmp_path), remove=name)
-    exact = Kept(LOANS.filter(pl.col("id") != name), exposure=LOANS.filter(IN_POOL)["exposure"].sum())
+    exact = Kept(LOANS.filter(pl.col("id") != name))
     assert_close(found.expected_loss.change, exact.mean - Kept().mean, found.expected_loss.change_se, 0.03)
     assert_close(found.capital.change, exact.capital - Kept().capital, found.capital.change_se, 0.03)
 
@@ -253,7 +253,7 @@ def test_decisions_after_a_sale_over_two_years(tmp_path):
     assert_close(before.capital, exact, before.capital_se)
 
     name = LOANS.filter(IN_POOL).sort("pd", "exposure")["id"][-1]
-    without = Kept(later(LOANS.filter(pl.col("id") != name)), exposure=LOANS.filter(IN_POOL)["exposure"].sum())
+    without = Kept(later(LOANS.filter(pl.col("id") != name)))
     moved = tailcap.what_if(settings, remove=name).capital
     assert_close(moved.change, without.capital - exact, moved.change_se, 0.1)
 

@@ -6,7 +6,7 @@ from scipy import integrate, stats
 from scipy.special import ndtr
 
 import tailcap
-from tailcap.analysis.context import open_context
+from tailcap.analysis.inputs import open_inputs
 from tailcap.core.basel import basel_correlation
 from tests.exact import Exact, assert_agrees
 
@@ -167,7 +167,7 @@ def test_the_expected_loss_of_amortising_loans_is_exact():
 def test_the_steps_of_a_loan_cost_little_accuracy_in_the_tail(pd, maturity):
     """On an infinitely fine pool, VaR is an integral over the default time."""
     columns = {"exposure": [1.0], "pd": [pd], "lgd": [1.0], "maturity": [maturity], "amortisation": ["linear"]}
-    context = open_context(tailcap.read_book(columns), {"run": {"horizon": 5, "rollover": False}})
+    context = open_inputs(tailcap.read_book(columns), {"run": {"horizon": 5, "rollover": False}})
 
     def stressed(cumulative):
         return ndtr((stats.norm.ppf(cumulative) + np.sqrt(RHO) * stats.norm.ppf(0.999)) / np.sqrt(1 - RHO))

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import tailcap
-from tailcap.analysis.context import Context
+from tailcap.analysis.inputs import read_inputs
 from tailcap.inputs.project import open_project
 from tests.shared import shared
 
@@ -36,9 +36,9 @@ def test_irb_capital_with_terms_in_months():
 
 
 def test_a_pooled_grade_keeps_the_agency_order():
-    context = Context.load(*open_project(CASES / "16.toml", {"book": {"defaults": {"pd": 0.5}}}))
-    assert context.transitions.grades == ("Baa3", "Ba3", "B1", "Ca-C")
-    assert context.book.pd.tolist() == pytest.approx([0.002, 0.015, 0.01, 0.015, 0.01])
+    inputs = read_inputs(*open_project(CASES / "16.toml", {"book": {"defaults": {"pd": 0.5}}}))
+    assert inputs.credit.transitions.grades == ("Baa3", "Ba3", "B1", "Ca-C")
+    assert inputs.credit.book.pd.tolist() == pytest.approx([0.002, 0.015, 0.01, 0.015, 0.01])
 
 
 def test_every_remedy_for_a_negative_amount_works():
@@ -56,7 +56,7 @@ def test_the_world_banks_tape():
     assert analysis["book"] == pytest.approx(figures, rel=1e-11)
     assert any("108,565,249.92" in note for note in analysis["notes"])
     assert analysis["models"]["simulation"]["levels"][-1]["es"] == pytest.approx(34.89e9, rel=0.01)  # by convolution
-    netted = Context.load(*open_project(project, {"book": {"negative": "net"}})).book
+    netted = read_inputs(*open_project(project, {"book": {"negative": "net"}})).credit.book
     assert netted.total_exposure == pytest.approx(279_002_930_847.25, rel=1e-11)
 
 

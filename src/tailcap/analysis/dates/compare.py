@@ -7,40 +7,26 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from tailcap.aggregation.model import input_notes, whole
-from tailcap.analysis.context import Context, Source, open_context
-from tailcap.analysis.dates.matching import Matching, match
-from tailcap.analysis.dates.path import DRIVERS, path
-from tailcap.analysis.outcome import BookTotals, Provenance
-from tailcap.analysis.years import horizon_of
+from tailcap.aggregation.model import whole
+from tailcap.aggregation.roles import BookTotals
+from tailcap.analysis.changes import Move, simulate_together
+from tailcap.analysis.dates.path import DRIVERS, Matched, path, ways
+from tailcap.analysis.inputs import Inputs, Source, open_inputs
+from tailcap.analysis.outcome import Provenance
 from tailcap.core.display import Tabular
 from tailcap.core.horizon import span
-from tailcap.core.montecarlo import paired
-from tailcap.core.montecarlo.runner import simulate
-from tailcap.core.montecarlo.sums import Sum
-from tailcap.core.montecarlo.versions import side_by_side
-from tailcap.core.notes import Note, info, once, warning
+from tailcap.core.notes import Note, once, warning
 from tailcap.core.record import Record
-from tailcap.core.result import Allocation, Measure, Progress, Request, Result
+from tailcap.core.result import Allocation, Measure, Progress, Result
 
 _MOVERS = 10
 _COMPARE_STREAM = 101  # a branch of the seed that the total and its stresses do not use
-_FEW_MATCHED = 0.5
 
 
 class Driver(NamedTuple):
     driver: str
     change: float
     change_se: float
-
-
-class Matched(NamedTuple):
-    """How many positions of the loan book are at both dates, and how many at one only."""
-
-    by: str
-    matched: int
-    new: int
-    ended: int
 
 
 class Mover(NamedTuple):
@@ -94,29 +80,27 @@ def compare(old: Source, new: Source, *, progress: Progress | None = None, **tab
     Each is what `run` takes, and keyword arguments change the settings of both. The level and the measure are the new
     project's.
     """
-    return compare_contexts(open_context(old, tables), open_context(new, tables, progress))
+    return compare_inputs(open_inputs(old, tables), open_inputs(new, tables, progress))
 
 
-def compare_contexts(old: Context, new: Context) -> Comparison:
+def compare_inputs(old: Inputs, new: Inputs) -> Comparison:
     """`new` is what a run of that project gives. `old` is that less the change: a run's figure within its error."""
-    request, notes = Request(new.levels, new.measure), list(_on_the_projects(old, new))
-    matching = match(old.book, new.book) if old.book is not None and new.book is not None else None
-    banks = old.bank, new.bank
-    steps = path(old, new, matching, notes)
+    request, notes, of_parts = new.request(), _on_the_projects(old, new), ways(old, new)
+    own = old.bank.notes, new.bank.notes
+    totals = path(old, new, of_parts, notes)
     after, new_shares = whole(new.bank, request, new.options, new.progress)
-    changes, total, scenarios, movers = dict[str, Driver](), Driver("", 0.0, 0.0), 0, tuple[Mover, ...]()
-    if len(steps) > 1:
-        changes, total, scenarios = _simulated(steps, new, notes)
+    changes, total, scenarios, movers = dict[str, Move](), Move(0.0, 0.0), 0, tuple[Mover, ...]()
+    if len(totals) > 1:
+        together = simulate_together(new, list(totals.values()), _COMPARE_STREAM)
+        moves, total = together.moves()
+        changes, scenarios = dict(zip(list(totals)[1:], moves, strict=True)), together.run.scenarios
+        notes += (note.about("The change") for note in together.notes)
         if new.options.contributions:
-            movers = _movers(whole(old.bank, request, new.options, new.progress)[1], new_shares, after)
-    order = (
-        sorted(DRIVERS, key=lambda name: name != "settings") if "settings-first" in {n.code for n in notes} else DRIVERS
-    )
-    notes += _on_the_matching(matching) if matching else ()
-    own = [
-        (*(c.book.notes if c.book else ()), *input_notes(b, request.highest))
-        for c, b in zip((old, new), banks, strict=True)
-    ]
+            old_shares = whole(old.bank, request, new.options, new.progress)[1]
+            movers = _movers(_of_clients(old, old_shares), _of_clients(new, new_shares), after)
+    settings_first = any(note.code == "settings-first" for note in notes)
+    order = sorted(DRIVERS, key=lambda name: settings_first and name != "settings")
+    notes += (note for way in of_parts.values() for note in way.notes)
     notes += (
         *(note.about("Old") for note in own[0] if note.severity == "warning" and note not in own[1]),
         *own[1],
@@ -126,39 +110,28 @@ def compare_contexts(old: Context, new: Context) -> Comparison:
     return Comparison(
         level=request.highest,
         measure=request.measure,
-        horizon=horizon_of(new),
+        horizon=new.horizon,
         old=(row.capital or 0.0) - total.change,
         new=row.capital or 0.0,
         change=total.change,
         old_se=math.hypot(error, total.change_se),
         new_se=error,
         change_se=total.change_se,
-        drivers=tuple(changes.get(name, Driver(name, 0.0, 0.0)) for name in order),
+        drivers=tuple(Driver(name, *changes.get(name, (0.0, 0.0))) for name in order),
         parts=new.bank.names,
-        positions=matching
-        and Matched(matching.by, len(matching.kept), len(matching.added), matching.size - len(matching.kept)),
-        old_book=BookTotals.of(old.book, old.factors, old.timeline),
-        new_book=BookTotals.of(new.book, new.factors, new.timeline),
+        positions=next((way.matched for way in of_parts.values() if way.matched), None),
+        old_book=old.credit.totals if old.credit else None,
+        new_book=new.credit.totals if new.credit else None,
         movers=movers,
-        currency=new.book.currency if new.book else None,
+        currency=new.currency,
         old_project=Provenance.of(old),
         scenarios=scenarios,
         notes=once(notes),
     )
 
 
-def _simulated(steps: list[tuple[str, Sum]], new: Context, notes: list[Note]) -> tuple[dict[str, Driver], Driver, int]:
-    """Each driver's change in capital, their sum, and the number of scenarios."""
-    options = new.options.apart(_COMPARE_STREAM).model_copy(update={"contributions": False})
-    run = simulate(side_by_side([total for _, total in steps]), new.levels[-1:], options, new.progress)
-    *moves, overall = paired.steps(run.samples, new.levels[-1])
-    notes += (note.about("The change") for note in run.notes if note.code != "level-on-jump")
-    changes = {}
-    for (name, total), (_, before), move in zip(steps[1:], steps, moves, strict=False):
-        changes[name] = Driver(name, *paired.capital_change(move, new.measure, before, total))
-    added = sum(driver.change for driver in changes.values())
-    error = paired.capital_change(overall, new.measure, steps[0][1], steps[-1][1])[1]
-    return changes, Driver("", added, error), run.scenarios
+def _of_clients(inputs: Inputs, shares: Mapping[str, Allocation]) -> dict[str, Allocation]:
+    return {name: each for name, each in shares.items() if inputs.positions.listings[name].has_clients}
 
 
 def _movers(old: Mapping[str, Allocation], new: Mapping[str, Allocation], like: Result) -> tuple[Mover, ...]:
@@ -185,7 +158,7 @@ def _movers(old: Mapping[str, Allocation], new: Mapping[str, Allocation], like: 
     return tuple(Mover(*row) for row in largest.select(Mover._fields).rows())
 
 
-def _on_the_projects(old: Context, new: Context) -> list[Note]:
+def _on_the_projects(old: Inputs, new: Inputs) -> list[Note]:
     notes = []
     if (old.levels[-1], old.measure) != (new.levels[-1], new.measure):
         message = "The old project has another level or measure. Both dates are shown at those of the new one."
@@ -193,22 +166,7 @@ def _on_the_projects(old: Context, new: Context) -> list[Note]:
     if old.horizon != new.horizon:
         message = f"The old capital is for {span(old.horizon)} and the new for {span(new.horizon)}."
         notes.append(warning("horizons-differ", f"{message} That is part of the driver settings."))
-    if old.book and new.book and old.book.currency and new.book.currency not in (None, old.book.currency):
-        message = f"The old amounts are in {old.book.currency} and the new in {new.book.currency}. Give both in one."
+    if old.currency and new.currency not in (None, old.currency):
+        message = f"The old amounts are in {old.currency} and the new in {new.currency}. Give both in one."
         notes.append(warning("mixed-currencies", message))
     return notes
-
-
-def _on_the_matching(matching: Matching) -> list[Note]:
-    if matching.by == "row":
-        message = (
-            "The books have no ids and no obligors, so positions are matched by their figures and then by their order. "
-            "The change is right, but its drivers may not be. Name a column in book.columns.id."
-        )
-        return [warning("matched-by-row", message)]
-    if len(matching.kept) < _FEW_MATCHED * min(matching.size, len(matching.old)):
-        message = f"Only {len(matching.kept):,} positions match by {matching.by}. Check that both files spell it alike."
-        return [warning("few-matched", message)]
-    return [info("matched-by-obligor", "The books have no ids in common, so positions are matched by obligor.")] * (
-        matching.by == "obligor"
-    )

@@ -1,75 +1,105 @@
 """The banks on the way from one project to another."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from tailcap.aggregation.settings import CREDIT
-from tailcap.analysis.context import Context
-from tailcap.analysis.dates.books import Stage, stages
-from tailcap.analysis.dates.matching import Matching
+from tailcap.analysis.changes import total_beside
+from tailcap.analysis.inputs import Inputs
 from tailcap.core.errors import InputError
-from tailcap.core.factor_model import FactorModel
+from tailcap.core.holding import Holding
 from tailcap.core.montecarlo.sums import Sum
-from tailcap.core.names import find_labels
 from tailcap.core.notes import Note, info
-from tailcap.core.risk_type import RiskType
-from tailcap.inputs.book_columns import AMORTISATION, COUPON
-from tailcap.numerics.arrays import label_rows
-from tailcap.numerics.correlation import nearest_root
-from tailcap.risks.loans.tranches.risk import RetainedRisk
-from tailcap.risks.loans.tranches.settings import pools_so_far
+from tailcap.inputs.project import Labelled
 
 DRIVERS = ("new", "ended", "exposure", "currency", "pd", "lgd", "other-data", "settings")
-_TABLES = ("dependence", "migration", "market", "risks", "aggregation", "tranches")
-"""Those that bear on the total, beside the ones of the book and of the registered risk types."""
 _ONLY_SHOWN = {"run": {"levels", "measure", "models", "group_by"}, "aggregation": {"methods"}}
 
+Stage = Callable[[Inputs, Holding | None], Holding]
+"""A part with the data of some stage, under the settings of these inputs, given the part at the stage before."""
 
-def path(old: Context, new: Context, matching: Matching | None, notes: list[Note]) -> list[tuple[str, Sum]]:
-    """The old total, and then the total after each driver whose inputs changed.
+
+class Matched(NamedTuple):
+    """How many positions of the loan book are at both dates, and how many at one only."""
+
+    by: str
+    matched: int
+    new: int
+    ended: int
+
+
+class Way(NamedTuple):
+    """How one part gets from the old date to the new."""
+
+    stages: Mapping[str, Stage]
+    """The old data under "", and then those after each of the `DRIVERS` that changes them."""
+    settings: Sequence[str]
+    """Those of its tables whose settings differ and bear on its loss."""
+    matched: Matched | None = None
+    notes: Sequence[Note] = ()
+
+
+def ways(old: Inputs, new: Inputs) -> dict[str, Way]:
+    """Of the parts that both dates have."""
+    return {
+        name: origin.type.way(old, new) if origin.type.way else _by_its_files(name, old, new)
+        for name, origin in new.origins.items()
+        if name in old.origins and old.origins[name].type is origin.type
+    }
+
+
+def _by_its_files(name: str, old: Inputs, new: Inputs) -> Way:
+    """Files of positions are data. All else that a table says is a setting."""
+    table, of_positions = new.origins[name].type.table, new.holdings[name].positions is not None
+    (before, old_files), (after, new_files) = (_content(each, table, not of_positions) for each in (old, new))
+
+    def stage(date: Inputs) -> Stage:
+        return lambda settings, _: (new if settings is new and before != after else date).holdings[name]
+
+    stages = {"": stage(old)} | ({"other-data": stage(new)} if of_positions and old_files != new_files else {})
+    return Way(stages, [table] if before != after else [])
+
+
+def changed_tables(old: Inputs, new: Inputs, tables: Iterable[str]) -> list[str]:
+    """A file counts by its content, not by its name."""
+    return [name for name in tables if _content(old, name)[0] != _content(new, name)[0]]
+
+
+def path(old: Inputs, new: Inputs, ways: Mapping[str, Way], notes: list[Note]) -> dict[str, Sum]:
+    """The old total under "", and then the total after each driver whose inputs changed.
 
     The settings change last, unless the old ones cannot describe the new book, as when it has a new sector.
     """
-    steps: list[tuple[str, Stage | None]] = [("", None)]
-    if matching is not None and old.book is not None and new.book is not None:
-        steps = list(stages(old.book, new.book, matching, [*_read(old), *_read(new)]))
-    settings = changed_tables(old, new)
-    if settings:
-        notes.append(info("settings-changed", f"The settings differ in {', '.join(f'[{name}]' for name in settings)}."))
+    at_one_date = (each.origins[name].type.table for each in (old, new) for name in each.origins if name not in ways)
+    of_parts = (table for way in ways.values() for table in way.settings)
+    settings = list(dict.fromkeys([*changed_tables(old, new, _ONLY_SHOWN), *of_parts, *at_one_date]))
+    drivers = [name for name in DRIVERS if any(name in way.stages for way in ways.values())]
+    if not settings:
+        return dict(_totals(old, new, ways, drivers))
+    notes.append(info("settings-changed", f"The settings differ in {', '.join(f'[{name}]' for name in settings)}."))
     try:
-        return list(_totals(old, new, steps, settings, settings_first=False))
+        return dict(_totals(old, new, ways, [*drivers, "settings"]))
     except InputError as error:
-        if not settings:
-            raise
+        found = dict(_totals(old, new, ways, ["settings", *drivers]))
         message = f"The old settings do not fit the new data ({error}), so the settings change first."
-        found = list(_totals(old, new, steps, settings, settings_first=True))
         notes.append(info("settings-first", message))
         return found
 
 
-def _read(context: Context) -> list[str]:
-    """The columns of text that bear on the total."""
-    labels = () if context.book is None or context.project.run.rollover else context.book.labels
-    repayment = [name for name in labels if any(each.rank(name) is not None for each in (AMORTISATION, COUPON))]
-    return [*_pool_columns(context), *repayment]
+def _totals(old: Inputs, new: Inputs, ways: Mapping[str, Way], drivers: Sequence[str]) -> Iterator[tuple[str, Sum]]:
+    settings, stages, holdings = old, dict[str, Stage](), dict[str, Holding]()
+    first: Inputs | None = None
+    for driver in ("", *drivers):
+        settings = new if driver == "settings" else settings
+        for name, way in ways.items():
+            if driver in way.stages or driver == "settings":
+                stages[name] = way.stages.get(driver) or stages[name]
+                holdings[name] = stages[name](settings, holdings.get(name))
+        bank = settings.changed(holdings)
+        first = first or bank
+        yield driver, total_beside(first, bank)
 
 
-def _pool_columns(context: Context) -> Iterator[str]:
-    return (context.column(name).name for each in context.project.tranches or () if each.sold for name in each.where)
-
-
-def changed_tables(old: Context, new: Context) -> list[str]:
-    """A file counts by its content, not by its name. Those of the registered risk types are data."""
-    tables = [name for name in ("run", *_TABLES) if _content(old, name)[0] != _content(new, name)[0]]
-    types = dict.fromkeys((*old.risk_types, *new.risk_types))
-    tables += (name for name in types if _content(old, name, False)[0] != _content(new, name, False)[0])
-    return tables + [CREDIT] * ((old.book is None) != (new.book is None))
-
-
-def _content(context: Context, table: str, of_files: bool = True) -> tuple[Any, list[str]]:
+def _content(inputs: Inputs, table: str, of_files: bool = True) -> tuple[Any, list[str]]:
     """A table's settings with the checksum, or else nothing, in the place of each file's name; and those checksums."""
     checksums = []
 
@@ -78,61 +108,14 @@ def _content(context: Context, table: str, of_files: bool = True) -> tuple[Any, 
             return {key: walked(inner) for key, inner in value.items()}
         if isinstance(value, list):
             return [walked(inner) for inner in value]
-        if isinstance(value, str) and value in context.files.checksums:
-            checksums.append(context.files.checksums[value])
+        if isinstance(value, str) and value in inputs.files.checksums:
+            checksums.append(inputs.files.checksums[value])
             return checksums[-1] if of_files else None
         return value
 
-    own = context.project.model_dump(mode="json", exclude_none=True, include={table}).get(table)
+    own = inputs.project.model_dump(mode="json", exclude_none=True, include={table}).get(table)
     if isinstance(own, dict):
-        own = {key: value for key, value in own.items() if key not in _ONLY_SHOWN.get(table, ())}
+        own = {
+            key: value for key, value in own.items() if key not in {*_ONLY_SHOWN.get(table, ()), *Labelled.model_fields}
+        }
     return walked(own), checksums
-
-
-def _totals(
-    old: Context, new: Context, steps: list[tuple[str, Stage | None]], settings: list[str], settings_first: bool
-) -> Iterator[tuple[str, Sum]]:
-    types = dict(old.risk_types)
-    refiled = [name for name in types if name in new.risk_types and _content(old, name)[1] != _content(new, name)[1]]
-    if refiled and steps[-1][0] != "other-data":
-        steps = [*steps, ("other-data", steps[-1][1])]
-    if settings:
-        place = 1 if settings_first else len(steps)
-        steps = [*steps[:place], ("settings", steps[place - 1][1]), *steps[place:]]
-    context, reference = old, None
-    for driver, stage in steps:
-        if driver == "other-data":
-            types |= {name: new.risk_types[name] for name in refiled}
-        elif driver == "settings":
-            context = new
-            types = {name: risk if name in settings else types[name] for name, risk in new.risk_types.items()}
-        credit: dict[str, RiskType] = {}
-        if stage is not None and context.credit is not None:
-            model = _aligned(context.dependence.factor_model(stage.book), stage, reference)
-            reference = model if driver in ("", "new") else reference
-            risk = replace(
-                context.credit,
-                book=stage.book,
-                model=model,
-                revaluation=context.revalued(stage.book),
-                timeline=context.timeline_of(stage.book),
-            )
-            pools = pools_so_far(context.project.tranches or (), stage.book, context.understood)
-            credit[CREDIT] = RetainedRisk.after(risk, pools, new.options)
-        yield driver, context.total_with(types | credit)
-
-
-def _aligned(model: FactorModel, stage: Stage, reference: FactorModel | None) -> FactorModel:
-    """The same model, in which each sector has the factor and each obligor the luck that it had before, if it can."""
-    own = np.full(stage.book.obligors, np.iinfo(np.int64).max)
-    np.minimum.at(own, stage.book.obligor, stage.obligor)  # a group may be one obligor
-    repeated = np.arange(len(own)) != (labelled := label_rows([own]))[1][labelled[0]]  # and a name several
-    own[repeated] = own.max() + 1 + np.arange(np.count_nonzero(repeated))
-    model = replace(model, obligor_key=own[stage.book.obligor], position_key=stage.position)
-    if reference is None or reference.sector_correlation is None or model.sector_correlation is None:
-        return model
-    places = find_labels(model.sector_correlation.labels, reference.sector_correlation.labels)
-    rows = np.vstack([reference.sector_root, np.zeros(reference.sector_root.shape[1])])
-    return model.with_sector_root(
-        nearest_root(model.sector_correlation.values, rows[[-1 if each is None else each for each in places]])
-    )

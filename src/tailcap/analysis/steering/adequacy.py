@@ -1,22 +1,17 @@
 """Available against required capital, and the probability that losses use it up."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 
-from tailcap.aggregation.model import input_notes
-from tailcap.analysis.context import Context
-from tailcap.analysis.steering.whole import whole_result
-from tailcap.analysis.stress import Stresses, named, scenario_total, total_until
-from tailcap.analysis.years import total_by_year
-from tailcap.core.honoured import Honoured
+from tailcap.aggregation.bank import Bank
+from tailcap.analysis.inputs import Inputs
+from tailcap.analysis.stress import Stresses
+from tailcap.analysis.totals import Capital, by_year
 from tailcap.core.montecarlo.exceedance import Chance, aimed_exceedance
-from tailcap.core.montecarlo.part import Part
 from tailcap.core.montecarlo.years import LOOSER
 from tailcap.core.notes import Note, info, warning
 from tailcap.core.record import Record
-from tailcap.core.result import Result
-from tailcap.credit.honoured import SIMULATED
+from tailcap.core.result import Level, Result
 
 _STREAM = 200  # a branch of the seed that nothing else uses
 _ROUGH = 0.05  # a relative error
@@ -34,22 +29,30 @@ class Cover(Record):
     ratio: float | None
     """Available over required. None where nothing is required."""
     shortfall_probability: float
-    """That the loss exceeds the base's expected loss by more than is available."""
+    """That the losses beyond the base's expected loss, a scenario's included, exceed what is available."""
     shortfall_probability_se: float | None
     shortfall_is_bound: bool
     """Whether a shortfall is too remote to estimate, so that `shortfall_probability` is an upper bound."""
+    scenario_loss: float | None = None
+    """Under a stress: its expected loss less the base's."""
+    capital_after: float | None = None
+    """Under a stress: the capital that the bank needs afterwards. With the scenario's loss it makes up `required`."""
 
     @classmethod
-    def of(cls, available: float, required: float, required_se: float | None, shortfall: Chance) -> "Cover":
+    def of(cls, available: float, needed: Level, loss: float | None, shortfall: Chance) -> "Cover":
+        """`loss` is that of a scenario, after which the capital of `needed` must still be there."""
+        required = (needed.capital or 0.0) + (loss or 0.0)
         return Cover(
             available=available,
             required=required,
-            required_se=required_se,
+            required_se=needed.capital_se,
             surplus=available - required,
             ratio=available / required if required > 0 else None,
             shortfall_probability=shortfall.probability,
             shortfall_probability_se=shortfall.error,
             shortfall_is_bound=shortfall.error is None,
+            scenario_loss=loss,
+            capital_after=None if loss is None else needed.capital,
         )
 
     def remarks(self) -> Iterator[Note]:
@@ -92,48 +95,51 @@ class Adequacy(CoverByYear):
     stress: Mapping[str, CoverByYear] = field(default_factory=dict)
     notes: tuple[Note, ...] = ()
 
-    def results(self) -> Mapping[str, Result]:
-        return {}
+
+def available(inputs: Inputs) -> float | None:
+    return inputs.project.capital.available if inputs.project.capital else None
 
 
-def check_adequacy(_: float, context: Context) -> list[Note]:
-    return [
-        *input_notes(context.bank, context.levels[-1]),
-        *Honoured("Capital adequacy", SIMULATED).notes(context.given),
-    ]
+def check_adequacy(_: float, inputs: Inputs) -> list[Note]:
+    return inputs.notes("Capital adequacy")
 
 
-def run_adequacy(available: float, context: Context) -> Adequacy:
-    """A stress is measured from the base's expected loss, since the bank has provided for no more."""
-    result, simulated = whole_result(context)
-    bank, result = context.bank, total_by_year(result, context)
-    provided = [year.expected_loss for year in result.years]
+def _covers(
+    available: float, result: Result, bank: Bank, losses: Sequence[float | None], inputs: Inputs
+) -> CoverByYear:
+    """`losses` are a scenario's, up to each year. Each year's chance is a good guess for the one before."""
+    years: list[YearCover] = []
+    for year, loss in zip(result.years[::-1], losses[::-1], strict=True):
+        row, amount, last = year.levels[-1], year.expected_loss + available - (loss or 0.0), year is result.years[-1]
+        seen = result.distribution and result.distribution.exceedance(amount)
+        guess = years[0].shortfall_probability if years else seen
+        total, options = (
+            (bank if last else bank.until(year.year)).total,
+            inputs.options.apart(_STREAM, 1 if last else 2),
+        )
+        chance = aimed_exceedance(
+            total, amount, guess or 1 - row.level, options, inputs.progress, looser=1 if last else LOOSER
+        )
+        years.insert(0, YearCover(**vars(Cover.of(available, row, loss, chance)), year=year.year))
+    return CoverByYear(**{key: x for key, x in vars(years[-1]).items() if key != "year"}, years=tuple(years))
 
-    def covers(seen: Result, total: Part, until: Callable[[float], Part]) -> CoverByYear:
-        """From the horizon backwards, since each year's chance is a good guess for the one before."""
-        years: list[YearCover] = []
-        for year, expected in zip(seen.years[::-1], provided[::-1], strict=True):
-            row, amount, last = year.levels[-1], expected + available, year is seen.years[-1]
-            guess = (
-                years[0].shortfall_probability if years else seen.distribution and seen.distribution.exceedance(amount)
-            )
-            part, options = total if last else until(year.year), context.options.apart(_STREAM, 1 if last else 2)
-            chance = aimed_exceedance(
-                part, amount, guess or 1 - row.level, options, context.progress, looser=1 if last else LOOSER
-            )
-            required = (row.capital or 0.0) + (year.expected_loss - expected)
-            cover = Cover.of(available, required, row.capital_se, chance)
-            years.insert(0, YearCover(**vars(cover), year=year.year))
-        return CoverByYear(**{key: x for key, x in vars(years[-1]).items() if key != "year"}, years=tuple(years))
 
-    base, stressed = covers(result, bank.total, bank.total_until), {}
-    if isinstance(stresses := context.sections.get("stress"), Stresses):
-        for name, settings in named(context.project.stress or ()).items():
-            total, until = scenario_total(name, settings, context)[0], partial(total_until, name, settings, context)
-            stressed[name] = covers(stresses.scenarios[name], total, until)
+def run_adequacy(available: float, inputs: Inputs, total: Capital, stress: Stresses | None) -> Adequacy:
+    """Under a stress the bank must take the scenario's further loss, and then still carry its risks."""
+    result = by_year(total.result, inputs.bank, inputs)
+    base, stressed = _covers(available, result, inputs.bank, [None] * len(result.years), inputs), {}
+    for name, scenario in stress.scenarios.items() if stress else ():
+        assert stress is not None
+        losses = [
+            own.expected_loss - usual.expected_loss
+            for own, usual in zip(scenario.years, stress.base.years, strict=True)
+        ]
+        stressed[name] = _covers(
+            available, scenario.afterwards or scenario, stress.banks_afterwards[name], losses, inputs
+        )
     notes = [*result.notes, *base.remarks()]
     notes += (note.about(f'Stress "{name}"') for name, each in stressed.items() for note in each.remarks())
-    if not simulated:
+    if not total.is_simulated:
         message = "The probability of a shortfall comes from the simulation, and the required capital does not."
         notes.append(info("shortfall-simulated", message))
     if (base.ratio or 0) > _IMPLAUSIBLE_RATIO:

@@ -1,23 +1,22 @@
 """Exposures to groups of connected clients, against Tier 1 capital (Basel Framework, LEX10 and LEX20)."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
 import polars as pl
 
-from tailcap.analysis.context import Context
-from tailcap.analysis.steering.ledger import Ledger
+from tailcap.aggregation.positions import Positions
+from tailcap.analysis.inputs import Inputs
 from tailcap.analysis.steering.limits import ROUNDING
-from tailcap.analysis.steering.rules import Rule, Terms, loans_in
+from tailcap.analysis.steering.rules import Rule, Terms
 from tailcap.core.distinct import distinct
 from tailcap.core.errors import InputError, listed
 from tailcap.core.guarantees import find, guarantor_names, no_names
 from tailcap.core.notes import Note, warning
 from tailcap.core.record import WHOLE, Record
-from tailcap.core.result import Result
-from tailcap.numerics.arrays import Floats, sum_by
+from tailcap.numerics.arrays import sum_by
 
 REPORTED, LIMIT = 0.10, 0.25
 """As shares of Tier 1."""
@@ -46,26 +45,29 @@ class LargeExposures(Record):
     def breaches(self) -> list[LargeExposure]:
         return [row for row in self.rows if row.breached]
 
-    def results(self) -> Mapping[str, Result]:
-        return {}
+
+def tier1(inputs: Inputs) -> float | None:
+    return inputs.project.capital.tier1 if inputs.project.capital else None
 
 
-def check_large_exposures(_: float, context: Context) -> list[Note]:
-    if all(risk.positions is None for risk in context.bank.types.values()):
+def check(_: float, inputs: Inputs) -> list[Note]:
+    if not inputs.positions_of(inputs.bank.names).clients.any():
         raise InputError("capital.tier1 is for large exposures, and the total has no part with positions.")
     return []
 
 
-def run_large_exposures(tier1: float, context: Context) -> LargeExposures:
-    rows = tuple(large_exposures(tier1, Ledger.plain(context)).values())
+def run_large_exposures(tier1: float, inputs: Inputs) -> LargeExposures:
+    rows = tuple(large_exposures(tier1, inputs.positions_of(inputs.bank.names)).values())
     return LargeExposures(rows, tuple(remarks(rows, "is above")))
 
 
-def large_exposures(tier1: float, ledger: Ledger, keys: Collection[str] | None = None) -> dict[str, LargeExposure]:
-    """By a key that is the same for a group in any ledger. With `keys`: these groups, whether large or not."""
-    rule, values = client_rule(tier1, ledger), ledger.values("exposure")
-    net, own = rule.sums(values), rule.terms.group[: len(ledger)]
-    gross = sum_by(own, values.clip(0) / loans_in(ledger), len(net))
+def large_exposures(
+    tier1: float, positions: Positions, keys: Collection[str] | None = None
+) -> dict[str, LargeExposure]:
+    """By a key that is the same for a group in any bank. With `keys`: these groups, whether large or not."""
+    rule, values = client_rule(tier1, positions), positions.values("exposure") * positions.clients
+    net, own = rule.sums(values), rule.terms.group[: len(positions)]
+    gross = sum_by(own, values.clip(0) / positions.values("count"), len(net))
     large = np.flatnonzero(np.maximum(net, gross) >= REPORTED * tier1 * (1 - ROUNDING))
     if keys is not None:
         large = np.flatnonzero(rule.names.is_in(list(keys)).to_numpy())
@@ -85,28 +87,25 @@ def client_name(key: str) -> str:
     return key[len(_GROUP) :]
 
 
-def client_rule(tier1: float, ledger: Ledger) -> Rule:
+def client_rule(tier1: float, positions: Positions) -> Rule:
     """The first terms are the rows' own, and the guarantors' follow. A short position offsets nothing.
 
     An issuer or a guarantor with the name of an obligor is that obligor, and so in its group.
     """
-    books = [account.book for account in ledger.accounts.values()]
-    clients = ledger.column("obligor", tuple(ledger.accounts))[0].fill_null("")
-    groups, guarantors = (
-        pl.concat([no_names(1) if book is None else read(book) for book in books])
-        for read in (lambda book: book.labels.get("group", no_names(len(book))), guarantor_names)
-    )
-    guaranteed: Floats = np.concatenate([np.zeros(1) if book is None else book.guaranteed for book in books])
-    backed, first = np.flatnonzero(guaranteed > 0), next(iter(ledger.rows.values())).stop
+    books = [each.book for each in positions.listings.values()]
+    clients = positions.column("obligor")[0].fill_null("")
+    groups = pl.concat([book.labels.get("group", no_names(len(book))) for book in books])
+    guarantors, guaranteed = pl.concat([guarantor_names(book) for book in books]), positions.values("guaranteed")
+    backed, first = np.flatnonzero(guaranteed > 0), next(iter(positions.rows.values())).stop
     keys = (_GROUP + groups).fill_null(_CLIENT + clients)
     others = pl.concat([clients[first:], guarantors.gather(backed)])
     keys = pl.concat([keys, _CLIENT + guarantors.gather(backed)])
     same = np.r_[np.arange(first), find(others, clients[:first])]
     same[same < 0] = first + find(others, others)[same[first:] < 0]
     names, group = distinct(keys.gather(same))
-    counts = (ledger.values("exposure") > 0).astype(np.float64)
-    weight = np.r_[counts * (1 - guaranteed) / loans_in(ledger), (counts * guaranteed)[backed]]
-    terms = Terms(group, np.r_[np.arange(len(ledger)), backed], weight)
+    counts = ((positions.values("exposure") > 0) & positions.clients).astype(np.float64)
+    weight = np.r_[counts * (1 - guaranteed) / positions.values("count"), (counts * guaranteed)[backed]]
+    terms = Terms(group, np.r_[np.arange(len(positions)), backed], weight)
     return Rule("the limit on large exposures", "client", names, terms, "exposure", LIMIT * tier1, shown=client_name)
 
 

@@ -1,20 +1,19 @@
 """Limits on exposure, expected loss and capital, and how far each is used."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from tailcap.analysis.context import Context
-from tailcap.analysis.steering.ledger import Ledger
+from tailcap.aggregation.ledger import Ledger
+from tailcap.analysis.inputs import Inputs
 from tailcap.analysis.steering.rules import Rule, rules_of, selection
-from tailcap.analysis.steering.whole import allocated_ledger
+from tailcap.analysis.totals import plain_ledger
 from tailcap.core.errors import listed
 from tailcap.core.horizon import span
 from tailcap.core.notes import Note, info, warning
 from tailcap.core.record import WHOLE, Record
-from tailcap.core.result import Result
 from tailcap.inputs.steering import LimitMeasure, LimitSettings
 from tailcap.numerics.arrays import Bools, Floats
 
@@ -58,9 +57,6 @@ class Limits(Record):
     @property
     def breaches(self) -> list[Usage]:
         return [row for row in self.rows if row.breached]
-
-    def results(self) -> Mapping[str, Result]:
-        return {}
 
 
 class Standing(NamedTuple):
@@ -107,22 +103,26 @@ def needs_capital(limits: Sequence[LimitSettings]) -> bool:
     return any(limit.measure == "capital" for limit in limits)
 
 
-def check_limits(limits: Sequence[LimitSettings], context: Context) -> list[Note]:
-    rules_of(limits, Ledger.plain(context))
-    if (horizon := context.bank.horizon) == 1 or all(each.measure == "exposure" for each in limits):
+def needs(limits: Sequence[LimitSettings]) -> list[str]:
+    return ["ledger"] if needs_capital(limits) else []
+
+
+def check_limits(limits: Sequence[LimitSettings], inputs: Inputs) -> list[Note]:
+    rules_of(limits, inputs.positions_of(inputs.bank.names))
+    if (horizon := inputs.bank.horizon) == 1 or all(each.measure == "exposure" for each in limits):
         return []
     return [
         info("limits-at-horizon", f"Limits on capital and expected loss are held against those of {span(horizon)}.")
     ]
 
 
-def run_limits(limits: Sequence[LimitSettings], context: Context) -> Limits:
-    return limits_of(limits, allocated_ledger(context) if needs_capital(limits) else Ledger.plain(context))
+def run_limits(limits: Sequence[LimitSettings], inputs: Inputs, ledger: Ledger | None = None) -> Limits:
+    return limits_of(limits, ledger or plain_ledger(inputs))
 
 
 def limits_of(limits: Sequence[LimitSettings], ledger: Ledger) -> Limits:
     rows, notes = list[Usage](), list(ledger.notes)
-    for place, (settings, rule) in enumerate(zip(limits, rules_of(limits, ledger), strict=True), 1):
+    for place, (settings, rule) in enumerate(zip(limits, rules_of(limits, ledger.positions), strict=True), 1):
         standing = Standing.of(rule, ledger)
         chosen = standing.breached | standing.within_error
         chosen[np.argsort(-standing.values, kind="stable")[:_MOST_LISTED]] = True

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from tailcap.aggregation.bank import named_parts
-from tailcap.analysis.steering.ledger import Ledger
+from tailcap.aggregation.ledger import Ledger
+from tailcap.aggregation.positions import Positions
 from tailcap.core.distinct import distinct
 from tailcap.core.errors import InputError, Problem
 from tailcap.inputs.steering import LimitMeasure, LimitSettings
@@ -68,13 +68,13 @@ class Rule:
         return np.sqrt(variances[0]), np.sqrt(variances[1])
 
 
-def rules_of(limits: Sequence[LimitSettings], ledger: Ledger, known: Sequence[Ledger] = ()) -> list[Rule]:
-    """A value that `where` names must occur in the ledger, or in one of those `known` beside it."""
+def rules_of(limits: Sequence[LimitSettings], positions: Positions, known: Sequence[Positions] = ()) -> list[Rule]:
+    """A value that `where` names must occur among the positions, or among those `known` beside it."""
     rules, problems = [], list[Problem]()
     for place, limit in enumerate(limits, 1):
         try:
             title = f"limits[{place}] on {limit.measure.replace('_', ' ')}"
-            rules.append(_rule(limit, title, ledger, known))
+            rules.append(_rule(limit, title, positions, known))
         except InputError as error:
             problems += (replace(each, message=f"limits[{place}]: {each.message}") for each in error.problems)
     if problems:
@@ -82,39 +82,32 @@ def rules_of(limits: Sequence[LimitSettings], ledger: Ledger, known: Sequence[Le
     return rules
 
 
-def _rule(limit: LimitSettings, title: str, ledger: Ledger, known: Sequence[Ledger]) -> Rule:
-    named = parts = named_parts(limit.parts, tuple(ledger.accounts))
+def _rule(limit: LimitSettings, title: str, positions: Positions, known: Sequence[Positions]) -> Rule:
+    named = parts = positions.named_parts(limit.parts)
     columns = {}
     for name in dict.fromkeys([*([] if limit.by is None else [limit.by]), *limit.where]):
-        columns[name], parts = ledger.column(name, parts)
+        columns[name], parts = positions.column(name, parts)
         if limit.parts and (lacking := [part for part in named if part not in parts]):
             raise InputError(f'"{lacking[0]}" has no column "{name}".')
-    among = np.zeros(len(ledger), np.bool_)
-    for part in parts:
-        among[ledger.rows[part]] = True
+    among = positions.among(parts)
     chosen = among.copy()
     for name, values in limit.where.items():
         text = pl.concat([columns[name], *(other.column(name, parts)[0] for other in known)])
-        chosen &= matches(text, values, "its where", f'column "{name}"').to_numpy()[: len(ledger)]
+        chosen &= matches(text, values, "its where", f'column "{name}"').to_numpy()[: len(positions)]
     if not (chosen.any() or known):
         raise InputError("it selects no position: none meets all conditions of its where.")
-    rows, weight = np.flatnonzero(chosen), np.ones(len(ledger))
+    rows, weight = np.flatnonzero(chosen), np.ones(len(positions))
     group: Ints
     by, names, group = None, pl.Series([_description(limit, parts)]), np.zeros(len(rows), np.int64)
     if limit.by is not None:
         by, text = columns[limit.by].name, columns[limit.by]
         if by == "group":  # a client outside any group stands for itself
-            text = text.fill_null(ledger.column("obligor", parts)[0])
+            text = text.fill_null(positions.column("obligor", parts)[0])
         names, group = distinct(text.gather(rows))
         if by in _OF_ONE_CLIENT:
-            weight /= loans_in(ledger)
+            weight /= positions.values("count")  # a pool counts towards one client with one of its loans
     terms = Terms(group, rows, weight[rows])
     return Rule(title, by, names, terms, limit.measure, limit.max or 0.0, limit.max_share or 0.0, among)
-
-
-def loans_in(ledger: Ledger) -> Floats:
-    """A pool counts towards one client with one of its loans."""
-    return np.concatenate([np.ones(1) if book is None else book.count for book, *_ in ledger.accounts.values()])
 
 
 def _description(limit: LimitSettings, parts: tuple[str, ...]) -> str:

@@ -27,18 +27,17 @@ _SEARCH = Field("search", "Search the names")
 
 
 def outcome(session: Session) -> list[w.Node]:
-    if session.run is None or (view := session.view) is None:
+    if session.run is None:
         return nothing_yet(session)
     currency = currency_of(session.run.outcome.analysis.settings)
-    if not view.tree.parts:
+    if (view := session.view) is None:
         return [w.card(None, w.text("The models of this run give no contributions."))]
     *above, _ = view.trail
     crumbs = [html.Li(w.button(printable(each.name), drill_up, depth, "link")) for depth, each in enumerate(above)]
     crumbs.append(html.Li(printable(view.name), **{"aria-current": "location"}))
     tools = [w.control(_SEARCH, view.search), w.submit("Search", drill_search)]
-    if view.branch is not None:
-        choices = same(*view.branch.columns) | {"": "(each position)"}
-        tools.insert(0, w.control(Field("by", "Sum by", choices=choices), view.by or "", drill_by))
+    choices = same(*view.branch.columns) | {"": "(each position)"}
+    tools.insert(0, w.control(Field("by", "Sum by", choices=choices), view.by or "", drill_by))
     title = w.text(view.title(currency) + (". Click a row, or press Enter on it, to open it." if view.opens else ""))
     return [
         *caveats(session, session.run.draft),
@@ -56,10 +55,9 @@ def outcome(session: Session) -> list[w.Node]:
 
 
 def _total(view: View, horizon: float, currency: str | None) -> str:
-    if (whole := view.tree.whole) is None or (row := whole.levels[-1]).capital is None:
-        return "Each part on its own. Only the joint simulation shares out the total among them."
-    capital = estimate(row.capital, row.capital_se, currency=currency)
-    return f"Capital at {percent(row.level)} over {span(horizon)}: {capital}, by {view.tree.method}."
+    row = view.branch.whole.levels[-1]
+    capital = estimate(row.capital or 0.0, row.capital_se, currency=currency)
+    return f"Capital at {percent(row.level)} over {span(horizon)}: {capital}, by {view.branch.method}."
 
 
 def _widths(view: View) -> dict[int, int]:

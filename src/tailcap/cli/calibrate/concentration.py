@@ -7,23 +7,21 @@ import typer
 
 from tailcap.cli.calibrate.output import deliver
 from tailcap.cli.common import Json, Out, Seed, Set, Source, Strict, progress_bar
-from tailcap.core.errors import InputError
 
 if TYPE_CHECKING:
-    from tailcap.analysis.context import Context
-    from tailcap.core.book import Book
+    from tailcap.analysis.inputs import Inputs
+    from tailcap.risks.loans.risk import CreditRisk
 
 _Method = Annotated[Literal["pykhtin", "simulation"], typer.Option(help="The model that counts as the truth.")]
 
 
-def _load(source: Path, assignments: list[str] | None) -> tuple["Book", "Context"]:
-    from tailcap.analysis.context import Context
+def _load(source: Path, assignments: list[str] | None) -> tuple["CreditRisk", "Inputs"]:
+    from tailcap.analysis.inputs import read_inputs
     from tailcap.inputs.project import open_project
+    from tailcap.risks.loans.risk import loans_of
 
-    context = Context.load(*open_project(source, None, assignments or ()))
-    if context.book is None:
-        raise InputError(f"{source} has no loan book. Give it a [book] table with a path.")
-    return context.book, context
+    inputs = read_inputs(*open_project(source, None, assignments or ()))
+    return loans_of(inputs), inputs
 
 
 def basel_consistent(
@@ -39,9 +37,11 @@ def basel_consistent(
     """The asset correlation at which a reference book needs its Basel capital."""
     from tailcap.calibration.concentration import fit_basel_consistent
 
-    book, context = _load(source, assignments)
-    fit = fit_basel_consistent(book, context.dependence, form=form, method=method, measure=context.measure, seed=seed)
-    deliver(fit, out, json, strict, context.files.locations)
+    loans, inputs = _load(source, assignments)
+    fit = fit_basel_consistent(
+        loans.book, loans.dependence, form=form, method=method, measure=inputs.measure, seed=seed
+    )
+    deliver(fit, out, json, strict, inputs.files.locations)
 
 
 def diversification_factor(
@@ -57,12 +57,12 @@ def diversification_factor(
     """The diversification factor's coefficients for a project's correlations."""
     from tailcap.calibration.concentration import fit_diversification_factor
 
-    book, context = _load(source, assignments)
+    loans, inputs = _load(source, assignments)
     with progress_bar() as progress:
         fit = fit_diversification_factor(
-            book, context.dependence, method=method, portfolios=portfolios, seed=seed, progress=progress
+            loans.book, loans.dependence, method=method, portfolios=portfolios, seed=seed, progress=progress
         )
-    deliver(fit, out, json, strict, context.files.locations)
+    deliver(fit, out, json, strict, inputs.files.locations)
 
 
 def infection(

@@ -52,10 +52,15 @@ def steps(samples: Sequence[Sample], level: float) -> list[Change]:
 
 
 def capital_change(moved: Change, measure: str, before: Part, after: Part) -> tuple[float, float]:
-    """With its error. Expected losses that were simulated have the same error only where they are the same figure."""
-    errors = before.expected_loss_se, after.expected_loss_se
+    """With its error."""
     change = getattr(moved, measure) - (after.expected_loss - before.expected_loss)
-    return change, math.hypot(getattr(moved, f"{measure}_se"), *errors * (errors[0] != errors[1]))
+    return change, math.hypot(getattr(moved, f"{measure}_se"), expected_change_se(before, after))
+
+
+def expected_change_se(before: Part, after: Part) -> float:
+    """Expected losses that were simulated have the same error only where they are the same figure."""
+    errors = before.expected_loss_se, after.expected_loss_se
+    return math.hypot(*errors) if errors[0] != errors[1] else 0.0
 
 
 def _same(first: LossDistribution, second: LossDistribution) -> bool:

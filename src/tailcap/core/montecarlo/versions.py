@@ -13,7 +13,7 @@ def side_by_side(versions: Sequence[Sum], alone: Sequence[str] = ()) -> Sum:
     """One part whose outputs are each version's total and then, for each name in `alone`, each version's member.
 
     All versions see the same factors. A member that is the same object in several is simulated once, so that it cancels
-    exactly, and members that are kin share their obligors' luck. Sampling aims at the totals.
+    exactly, and members of one kind share their obligors' random numbers. Sampling aims at the totals.
     """
     dimension, members = max(version.dimension for version in versions), []
     for name in dict.fromkeys(member.name for version in versions for member in version.members):

@@ -8,9 +8,9 @@ import polars as pl
 
 from tailcap.core.book import Book
 from tailcap.core.errors import counted
+from tailcap.core.holding import Worsening
 from tailcap.core.notes import info
 from tailcap.core.ratings import RatingScale, find_ratings
-from tailcap.core.risk_type import Worsening
 from tailcap.credit.years.timeline import Timeline
 from tailcap.numerics.arrays import Floats, Ints
 

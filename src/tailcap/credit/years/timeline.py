@@ -46,15 +46,6 @@ class Timeline:
             raise ValueError(f"{date} is not between today and the horizon of {self.horizon}.")
         return replace(self, horizon=date)
 
-    def joined(self, other: "Timeline") -> "Timeline":
-        """With the positions of `other` after its own. Neither is stressed."""
-        changes: dict[str, Any] = {"notes": (*self.notes, *other.notes)}
-        if self.run_off is not None and other.run_off is not None:
-            changes["run_off"] = self.run_off.joined(other.run_off)
-        if self.later is not None and other.later is not None:
-            changes["later"] = np.vstack([self.later, other.later])
-        return replace(self, **changes)
-
     def pds(self, book: Book) -> Floats:
         """In each year, given survival so far; shape (positions, years)."""
         return self._yearly(book.pd, self.later)

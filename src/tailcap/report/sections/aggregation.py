@@ -1,11 +1,11 @@
 """The tables of bank-wide capital."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Sequence
 
 from tailcap.aggregation.result import Aggregation
+from tailcap.analysis.outcome import Analysis
 from tailcap.core.result import Result
 from tailcap.report.formats import amount, estimate, percent
-from tailcap.report.sections.credit import contribution_table
 from tailcap.report.table import Cell, Kind, Table
 
 _METHODS = {
@@ -17,8 +17,9 @@ _METHODS = {
 _FIGURES: dict[str, Kind] = dict.fromkeys(("Expected loss", "Std", "VaR", "± VaR", "ES", "± ES", "Capital"), "money")
 
 
-def answer(section: Aggregation) -> Iterator[str]:
+def answer(analysis: Analysis) -> Iterator[str]:
     """The total by the most exact method that was run, and the correlation with its bound."""
+    section: Aggregation = analysis.sections["aggregation"]
     name, best = list(section.methods.items())[-1]
     row, benefit = best.levels[-1], best.details["diversification"][-1]
     total = estimate(row.capital or 0.0, row.capital_se)
@@ -44,33 +45,35 @@ def answer(section: Aggregation) -> Iterator[str]:
             yield f"The correlation of credit and market losses is {section.correlation:.2f}; its bound is {limit}."
 
 
-def tables(section: Aggregation) -> Iterator[Table]:
+def tables(analysis: Analysis) -> Iterator[Table]:
+    section: Aggregation = analysis.sections["aggregation"]
+    titles = [analysis.title(name) for name in section.risks]
     yield _totals(section)
     if len(section.risks) > 1:
         highest = section.methods["sum"].levels[-1].level
         yield from (
-            _allocation(section, row.level, row.level == highest) for row in section.methods["sum"].levels[::-1]
+            _allocation(section, titles, row.level, row.level == highest) for row in section.methods["sum"].levels[::-1]
         )
-    yield from _correlations(section)
+    yield from _correlations(section, titles)
     yield Table(
         "Each risk type on its own",
         {"Risk": "text", "Level": "percent", **_FIGURES},
-        _rows(section.risks),
+        _rows(zip(titles, section.risks.values(), strict=True)),
         technical=True,
     )
     yield Table(
         "The total by each method",
         {"Method": "text", "Level": "percent", **_FIGURES},
-        _rows(section.methods),
+        _rows(section.methods.items()),
         "± is one standard error. The standard deviation is left out where it has no closed form.",
         technical=True,
     )
 
 
-def _rows(results: Mapping[str, Result]) -> list[tuple[Cell, ...]]:
+def _rows(results: Iterable[tuple[str, Result]]) -> list[tuple[Cell, ...]]:
     return [
         (name, row.level, result.expected_loss, result.std, row.var, row.var_se, row.es, row.es_se, row.capital)
-        for name, result in results.items()
+        for name, result in results
         for row in result.levels
     ]
 
@@ -95,10 +98,10 @@ def _totals(section: Aggregation) -> Table:
     )
 
 
-def _allocation(section: Aggregation, level: float, highest: bool) -> Table:
+def _allocation(section: Aggregation, titles: Sequence[str], level: float, highest: bool) -> Table:
     parts = [[row for row in one.details["allocation"] if row["level"] == level] for one in section.methods.values()]
     columns: dict[str, Kind] = {"Risk": "text"}
-    cells: list[list[Cell]] = [[*section.risks, "Total"]]
+    cells: list[list[Cell]] = [[*titles, "Total"]]
     for (name, result), rows in zip(section.methods.items(), parts, strict=True):
         columns["On its own" if name == "sum" else name.capitalize()] = "money"
         cells.append([*(row["capital"] for row in rows), result.at(level).capital])
@@ -115,19 +118,7 @@ def _allocation(section: Aggregation, level: float, highest: bool) -> Table:
     )
 
 
-def contribution_tables(section: Aggregation) -> Iterator[Table]:
-    """Groups and names as the summary gives them: by what they add to the total of several parts."""
-    if len(section.parts) < 2:
-        return
-    for name, part in section.parts.items():
-        for by, frame in part.groups.items():
-            yield contribution_table(f"The total by {by}: {name}", "the total", section.total, frame)
-        if names := part.largest.get("obligor"):
-            title = f"The largest contributions to the total: {name}"
-            yield contribution_table(title, "the total", section.total, names)
-
-
-def _correlations(section: Aggregation) -> Iterator[Table]:
+def _correlations(section: Aggregation, titles: Sequence[str]) -> Iterator[Table]:
     matrix = section.matrix
     if section.worst_factor_correlation is not None:
         estimates, moments = (
@@ -162,10 +153,10 @@ def _correlations(section: Aggregation) -> Iterator[Table]:
             technical=True,
         )
     if len(matrix.labels) > 1:
-        columns: dict[str, Kind] = dict.fromkeys(matrix.labels, "number")
+        columns: dict[str, Kind] = dict.fromkeys(titles, "number")
         yield Table(
             "Inter-risk correlation matrix" + ", repaired" * matrix.repaired,
             {" ": "text", **columns},
-            [(label, *row) for label, row in zip(matrix.labels, matrix.values.tolist(), strict=True)],
+            [(label, *row) for label, row in zip(titles, matrix.values.tolist(), strict=True)],
             technical=True,
         )

@@ -1,16 +1,17 @@
-"""What-if, stress and reverse stress."""
+"""What-if and stress."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
+from tailcap.analysis.steering.adequacy import Cover
 from tailcap.analysis.stress import Scenario, Stresses
 from tailcap.analysis.what_if import WhatIf
 from tailcap.core.errors import counted
-from tailcap.core.result import Result
 from tailcap.report.answer import named, over
 from tailcap.report.chapter import Chapter
 from tailcap.report.formats import amount, estimate, percent
 from tailcap.report.sections.steering import exposure_table, usage_table
-from tailcap.report.table import MOST_GROUPS, Cell, Kind, Table
+from tailcap.report.table import Cell, Kind, Table
 
 _MOST_LIMITS = 30
 
@@ -62,7 +63,35 @@ def _movements(result: WhatIf) -> Iterator[Table]:
     )
 
 
-def stress_tables(stresses: Stresses) -> Iterator[Table]:
+class Need(NamedTuple):
+    """What the bank must have to take a scenario and still carry its risks."""
+
+    name: str
+    required: float
+    error: float | None
+    loss: float | None
+    """The scenario's expected loss less the base's."""
+    capital_after: float
+
+    @classmethod
+    def of(cls, name: str, scenario: Scenario, cover: Cover | None = None) -> "Need":
+        """A saved `cover` keeps the figure that its own verdict rests on."""
+        row, loss = scenario.capital_after, scenario.change["expected_loss"]
+        required = loss + (row.capital or 0.0) if cover is None else cover.required
+        return cls(name, required, row.capital_se, loss, required - loss)
+
+    @property
+    def in_words(self) -> str:
+        like, loss = max(abs(self.required), abs(self.capital_after)) or None, self.loss or 0.0
+        required, after = (amount(value, like, self.error) for value in (self.required, self.capital_after))
+        lost = amount(abs(loss), like, self.error)
+        if loss < 0:
+            return f"needs {required}: {after} of capital, less a fall of {lost} in expected loss"
+        return f"needs {required}: {lost} for its further loss, and {after} of capital afterwards"
+
+
+def stress_tables(stresses: Stresses, title: Callable[[str], str] = str) -> Iterator[Table]:
+    """`title` gives what reports call a part."""
     base, measure = stresses.base.levels[-1], stresses.base.measure
     label = "VaR" if measure == "var" else "ES"
 
@@ -78,8 +107,18 @@ def stress_tables(stresses: Stresses) -> Iterator[Table]:
             row.capital,
         ]
 
+    needs = [Need("base", base.capital or 0.0, base.capital_se, None, base.capital or 0.0)]
+    needs += (Need.of(*pair) for pair in stresses.scenarios.items())
+    yield Table(
+        f"Required under stress at {percent(base.level)}",
+        {"Scenario": "text", **dict.fromkeys(("Required", "± s.e.", "Further loss", "Capital afterwards"), "money")},
+        needs,
+        "The bank must take the scenario's expected loss beyond the base's, and then still carry its risks: with the "
+        "scenario's PDs, LGDs and correlations, and with the factors that it fixes free again.",
+        alike={"Capital afterwards": "Required"},
+    )
     columns: dict[str, Kind] = dict.fromkeys(
-        ("Expected loss", label, "Required", "Change", "± s.e.", "Capital"), "money"
+        ("Expected loss", label, "Not provided for", "Change", "± s.e.", "Capital"), "money"
     )
     yield Table(
         f"Stress scenarios at {percent(base.level)}",
@@ -88,42 +127,23 @@ def stress_tables(stresses: Stresses) -> Iterator[Table]:
             ["base", stresses.base.expected_loss, getattr(base, measure), base.capital, None, None, base.capital],
             *([name, *figures(scenario)] for name, scenario in stresses.scenarios.items()),
         ],
-        f"Required is {label} less the base's expected loss, and the change is against the base. Capital is net of "
-        "each scenario's own expected loss, so it can fall while all losses rise.",
+        f"The loss within each scenario. Not provided for is {label} less the base's expected loss. Capital is "
+        "net of each scenario's own expected loss, so it can fall while all losses rise.",
     )
     if rows := [
-        [name, part, *figures(own)] for name, each in stresses.scenarios.items() for part, own in each.risks.items()
+        [name, title(part), *figures(own)]
+        for name, each in stresses.scenarios.items()
+        for part, own in each.risks.items()
     ]:
         yield Table("Stress scenarios, each part on its own", {"Scenario": "text", "Part": "text", **columns}, rows)
 
 
 def stress_answer(stresses: Stresses) -> Iterator[str]:
-    name, hardest = max(stresses.scenarios.items(), key=lambda pair: pair[1].required or 0.0)
-    base, like = stresses.base.levels[-1], hardest.required or None
-    stressed, usual = (amount(each.expected_loss, like) for each in (hardest, stresses.base))
-    which = "hardest " * (len(stresses.scenarios) > 1)
+    hardest = max((Need.of(*pair) for pair in stresses.scenarios.items()), key=lambda each: each.required)
+    base, which = stresses.base.levels[-1], "hardest " if len(stresses.scenarios) > 1 else ""
     yield (
-        f"In the {which}stress scenario, {named(name)}, the expected loss is {stressed} (base: {usual}). The loss at "
-        f"{percent(base.level)} then exceeds the base's expected loss by "
-        f"{amount(hardest.required or 0.0, error=hardest.required_se)} "
-        f"(base: {amount(base.capital or 0.0, error=base.capital_se)})."
+        f"At {percent(base.level)}, the {which}stress scenario, {named(hardest.name)}, {hardest.in_words}. "
+        f"The base needs {amount(base.capital or 0.0, hardest.required or None, base.capital_se)}."
     )
     if stresses.base.expected_loss < 0:
         yield "A negative expected loss is a gain, such as the interest on bonds."
-
-
-def reverse_stress_tables(result: Result) -> Iterator[Table]:
-    if (found := result.details.get("reverse_stress")) is None:
-        return
-    worst = f"the worst {percent(1 - found['level'])} of cases"
-    yield Table(
-        f"The factors in {worst}",
-        {"Factor": "text", "Mean": "number", "± s.e.": "number", "Quantile": "percent"},
-        [list(row.values()) for row in sorted(found["factors"], key=lambda row: row["mean"])[:MOST_GROUPS]],
-        "In standard deviations; low is bad. The quantile says how rarely the factor alone is that low.",
-    )
-    yield Table(
-        f"Most likely in default in {worst}",
-        {"Obligor": "text", "Exposure": "money", "PD": "percent", "PD in these cases": "percent", "Mean loss": "money"},
-        [list(row.values()) for row in found["obligors"]],
-    )

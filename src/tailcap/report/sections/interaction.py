@@ -3,6 +3,9 @@
 from collections.abc import Iterator
 
 from tailcap.integrated.interaction import Interaction
+from tailcap.report.chapter import Causes, Share
+from tailcap.report.charts import tails
+from tailcap.report.drawing import Chart, bars
 from tailcap.report.formats import amount, estimate, percent
 from tailcap.report.table import Table
 
@@ -27,6 +30,24 @@ def answer(result: Interaction, subject: str) -> Iterator[str]:
         yield f"Adding up is on the safe side: integrated capital is {row.index:.1%} of the sum."
     else:
         yield "The two are within the error of the simulation of each other."
+
+
+def causes(part: Interaction, subject: str) -> Causes:
+    alone = f"This is for {subject} alone."
+    row, error = part.levels[-1], part.integrated.levels[-1].capital_se
+    if row.sum is None or row.integrated is None:
+        return Causes(part.integrated, "Risk", [alone], [])
+    effect = {
+        "malign": "Adding up is not on the safe side: credit and market risk make each other worse.",
+        "benign": "Credit and market risk together need less than their sum.",
+    }
+    shares = [
+        Share("Credit risk", row.credit or 0.0, part.credit.levels[-1].capital_se),
+        Share("Market risk", row.market or 0.0, part.market.levels[-1].capital_se),
+        Share("Their interaction", row.integrated - row.sum, error),
+    ]
+    verdict = effect.get(row.verdict or "", "Credit and market risk are computed together.")
+    return Causes(part.integrated, "Risk", [alone, verdict], shares)
 
 
 def tables(result: Interaction, subject: str) -> Iterator[Table]:
@@ -65,3 +86,10 @@ def tables(result: Interaction, subject: str) -> Iterator[Table]:
         "Credit risk holds the market factors still, market risk the credit factors; integrated risk moves both.",
         technical=True,
     )
+
+
+def charts(section: Interaction) -> Iterator[Chart]:
+    row = section.levels[-1]
+    values = {"credit": row.credit, "market": row.market, "simple sum": row.sum, "integrated": row.integrated}
+    yield Chart(f"Integrated against added-up capital at {percent(row.level)}", bars(values, "integrated"))
+    yield from tails({"integrated": section.integrated, "credit": section.credit, "market": section.market})

@@ -1,4 +1,4 @@
-"""Capital adequacy, limits, large exposures and the return on capital."""
+"""Capital adequacy, limits and large exposures."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -6,11 +6,10 @@ from collections.abc import Iterator, Sequence
 from tailcap.analysis.steering.adequacy import Adequacy, Cover
 from tailcap.analysis.steering.large_exposures import LIMIT, REPORTED, LargeExposure, LargeExposures
 from tailcap.analysis.steering.limits import Limits, Usage
-from tailcap.analysis.steering.returns import Earning, Returns
 from tailcap.core.errors import counted
 from tailcap.report.answer import named, over
 from tailcap.report.formats import amount, decimals, percent
-from tailcap.report.table import MOST_GROUPS, Cell, Kind, Table
+from tailcap.report.table import Cell, Kind, Table
 
 _WITHIN_ERROR = "Within error: less than two standard errors from the limit, so another seed may change the verdict."
 
@@ -50,21 +49,29 @@ def adequacy_answer(section: Adequacy) -> Iterator[str]:
 
 
 def adequacy_tables(section: Adequacy) -> Iterator[Table]:
-    columns: dict[str, Kind] = dict.fromkeys(("Available", "Required", "± s.e.", "Surplus"), "money")
     covers = [("base", section), *section.stress.items()]
-    caption = "A shortfall is a loss above the base's expected loss and the available capital together."
-    if any(
-        x.required > section.required and x.shortfall_probability < section.shortfall_probability for _, x in covers
-    ):
-        caption += (
-            " A scenario that fixes factors leaves less to chance, so its shortfall can be rarer than the base's."
-        )
+    divided = any(x.scenario_loss is not None for _, x in covers)
+    parts = ("Further loss", "Capital afterwards") if divided else ()
+    columns: dict[str, Kind] = dict.fromkeys(("Available", *parts, "Required", "± s.e.", "Surplus"), "money")
     yield Table(
         f"Capital adequacy at {percent(section.level)}",
         {"Scenario": "text", **columns, "Cover": "percent", "Shortfall": "text"},
-        [[name, x.available, x.required, x.required_se, x.surplus, x.ratio, odds(x)] for name, x in covers],
-        caption,
-        alike={"Surplus": "Required"},
+        [
+            [
+                name,
+                x.available,
+                *(x.scenario_loss, x.capital_after)[: len(parts)],
+                x.required,
+                x.required_se,
+                x.surplus,
+                x.ratio,
+                odds(x),
+            ]
+            for name, x in covers
+        ],
+        "A shortfall is a loss above the base's expected loss and the available capital together."
+        + (" Under a stress it is the scenario's further loss and that of the time after it." if divided else ""),
+        alike=dict.fromkeys((*parts[1:], "Surplus"), "Required"),
     )
     yield Table(
         "The probability of a shortfall",
@@ -164,39 +171,4 @@ def exposure_table(title: str, rows: Sequence[LargeExposure], before: Sequence[f
             for k, x in enumerate(rows)
         ],
         f"Listed from {REPORTED:.0%} of Tier 1, and limited to {LIMIT:.0%}.",
-    )
-
-
-def returns_answer(section: Returns) -> Iterator[str]:
-    total = section.total
-    earns = "takes no capital" if total.raroc is None else f"earns {total.raroc:.1%} on its capital"
-    profit = "profit of " if total.economic_profit >= 0 else "loss of "
-    profit += amount(abs(total.economic_profit), total.capital or None)
-    yield f"The loan book {earns}. At a hurdle rate of {percent(section.hurdle)} that is an economic {profit}."
-
-
-def returns_tables(section: Returns) -> Iterator[Table]:
-    caption = (
-        f"RAROC is income less expected loss, over the contribution to the bank's capital at {percent(section.level)}. "
-        f"Economic profit is what remains after {percent(section.hurdle)} on that capital."
-    )
-    for place, (by, rows) in enumerate(section.groups.items() or [("", ())]):
-        largest = f", the {MOST_GROUPS:,} largest" * (len(rows) >= MOST_GROUPS)  # the result keeps no more
-        groups = [("(none)" if row.name is None else row.name, row) for row in rows]
-        title = f"Return on capital{f' by {by}' * bool(by)}{largest}"
-        yield _earning_table(title, by, [*groups, ("Loan book", section.total)], caption * (not place), footer=1)
-    if section.worst:
-        yield _earning_table("The largest economic losses", "obligor", [(str(row.name), row) for row in section.worst])
-
-
-def _earning_table(
-    title: str, by: str, rows: Sequence[tuple[str, Earning]], caption: str = "", footer: int = 0
-) -> Table:
-    amounts: dict[str, Kind] = dict.fromkeys(("Income", "EL", "Capital"), "money")
-    return Table(
-        title,
-        {f"{by.capitalize()} ": "text", **amounts, "RAROC": "percent", "± s.e.": "percent", "Economic profit": "money"},
-        [[name, x.income, x.expected_loss, x.capital, x.raroc, x.raroc_se, x.economic_profit] for name, x in rows],
-        caption,
-        footer=footer,
     )

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from tailcap.analysis.outcome import Analysis
 from tailcap.analysis.steering.adequacy import Adequacy
-from tailcap.analysis.stress import Stresses
+from tailcap.analysis.stress import Scenario, Stresses
 from tailcap.core.horizon import span
 from tailcap.core.result import Year
 from tailcap.report.answer import named
@@ -25,7 +25,7 @@ class Path(NamedTuple):
 
     subject: str
     years: Sequence[Year]
-    stress: Mapping[str, Sequence[Year]]
+    stress: Mapping[str, Scenario]
     adequacy: Adequacy | None
 
     @classmethod
@@ -42,20 +42,20 @@ class Path(NamedTuple):
         covers = adequacy if isinstance(adequacy, Adequacy) and len(adequacy.years) > 1 else None
         if len(years) < 2 and covers is None:
             return None
-        return cls(subject, years, {name: each.years for name, each in scenarios.items()}, covers)
+        return cls(subject, years, scenarios, covers)
 
     def required(self) -> dict[str, list[float]]:
         """In the base and under each stress, beyond the base's expected loss."""
         if self.adequacy is not None:
             covers = {"base": self.adequacy, **self.adequacy.stress}
             return {name: [each.required for each in cover.years] for name, cover in covers.items()}
-        return {
-            name: [
-                (own.levels[-1].capital or 0.0) + own.expected_loss - base.expected_loss
-                for own, base in zip(years, self.years, strict=True)
+        required = {"base": [year.levels[-1].capital or 0.0 for year in self.years]}
+        for name, scenario in self.stress.items():
+            years = zip(scenario.years, (scenario.afterwards or scenario).years, self.years, strict=True)
+            required[name] = [
+                own.expected_loss - base.expected_loss + (after.levels[-1].capital or 0.0) for own, after, base in years
             ]
-            for name, years in {"base": self.years, **self.stress}.items()
-        }
+        return required
 
 
 def answer(path: Path) -> Iterator[str]:
@@ -73,11 +73,17 @@ def answer(path: Path) -> Iterator[str]:
 
 
 def tables(path: Path) -> Iterator[Table]:
-    figures: dict[str, Kind] = dict.fromkeys(("EL", "VaR", "± s.e.", "ES", "± s.e. ", "Capital"), "money")
+    has_income = any(year.income for year in path.years)
+    expected = ("Expected loss", "Income", "Net loss") if has_income else ("EL",)
+    figures: dict[str, Kind] = dict.fromkeys((*expected, "VaR", "± s.e.", "ES", "± s.e. ", "Capital"), "money")
+    cumulative = _CUMULATIVE + (
+        " VaR and ES are net of the income, such as the interest on bonds." if has_income else ""
+    )
 
     def cells(year: Year, place: int = -1) -> list[Cell]:
         row = year.levels[place]
-        return [f"{year.year:g}", year.expected_loss, row.var, row.var_se, row.es, row.es_se, row.capital]
+        apart = [year.expected_loss + year.income, year.income] if has_income else []
+        return [f"{year.year:g}", *apart, year.expected_loss, row.var, row.var_se, row.es, row.es_se, row.capital]
 
     levels = [row.level for row in path.years[-1].levels] if path.years else []
     losses = [
@@ -85,7 +91,7 @@ def tables(path: Path) -> Iterator[Table]:
             f"The {path.subject} by year at {percent(level)}",
             {"Year": "text", **figures},
             [cells(year, place) for year in path.years],
-            _CUMULATIVE,
+            cumulative,
             brief=level == levels[-1],
             alike=_ALIKE,
         )
@@ -110,8 +116,8 @@ def tables(path: Path) -> Iterator[Table]:
         yield Table(
             f"Stressed loss by year at {percent(levels[-1])}",
             {"Scenario": "text", "Year": "text", **figures},
-            [[name, *cells(year)] for name, years in path.stress.items() for year in years],
-            f"{_CUMULATIVE} Capital is net of the scenario's own expected loss.",
+            [[name, *cells(year)] for name, each in path.stress.items() for year in each.years],
+            f"{cumulative} Capital is net of the scenario's own expected loss.",
             brief=False,
             alike=_ALIKE,
         )
@@ -126,7 +132,12 @@ def charts(path: Path) -> Iterator[Chart]:
         traces = [
             _line(f"ES at {level}", dates, [row.es for row in rows], ACCENT),
             _line(f"VaR at {level}", dates, [row.var for row in rows], MAIN),
-            _line("Expected loss", dates, [year.expected_loss for year in path.years], MUTED),
+            _line(
+                "Expected loss" + (", net of income" if path.years[-1].income else ""),
+                dates,
+                [year.expected_loss for year in path.years],
+                MUTED,
+            ),
         ]
         yield Chart(f"The {path.subject} up to each year", figure(traces, 300, x, {"rangemode": "tozero"}))
     if path.stress or path.adequacy:

@@ -1,19 +1,27 @@
-"""The `[bonds]` section of a run, and the same as a function."""
+"""Bonds as a risk type, and the same as a function."""
 
 import datetime
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
-from tailcap.analysis.context import Context
+from tailcap.analysis.inputs import Inputs
+from tailcap.analysis.step import Step, holding_of
+from tailcap.core.errors import InputError, quoted
+from tailcap.core.honoured import OF_THE_BOOK, Honoured
 from tailcap.core.notes import Note
 from tailcap.core.result import DEFAULT_LEVELS, Measure, Progress
-from tailcap.inputs.risk_types import open_bonds
+from tailcap.inputs.risk_types import RiskType
+from tailcap.risks.bonds.holdings import read_holdings
 from tailcap.risks.bonds.model import bond_risk
+from tailcap.risks.bonds.presenter import PRESENTER
 from tailcap.risks.bonds.result import BondRisk
 from tailcap.risks.bonds.risk import BondHoldings
+from tailcap.risks.bonds.setup import Setup
 from tailcap.risks.bonds.table import BondsSettings, calibrated, resolved
 from tailcap.tables.files import Files
+from tailcap.tables.options import TableSettings
 
 
 def bonds(
@@ -38,18 +46,35 @@ def bonds(
     return bond_risk(setup, levels=levels, measure=measure, progress=progress, **(simulation or {}))
 
 
-def check_bonds(settings: BondsSettings, context: Context) -> tuple[Note, ...]:
-    """It also records the settings as they are applied, so that those of the result repeat it."""
-    notes = context.risk_types["bonds"].notes
-    used = resolved(settings, calibrated(settings, context.files, settings.path is not None)[0])
-    if any(note.code == "as-of-today" for note in notes):
-        used = used.model_copy(update={"as_of": datetime.date.today()})
-    context.resolved["bonds"] = used
-    return notes
+def open_bonds(settings: BondsSettings, files: Files, as_of: datetime.date | None, frame: Any = None) -> BondHoldings:
+    """`as_of` is the reporting date of the other parts."""
+    has_holdings = frame is not None or settings.has_source
+    if not has_holdings and (stray := sorted(settings.changed() & set(TableSettings.model_fields) - {"path"})):
+        raise InputError(f"bonds.path is required: {quoted(stray)} tell how to read a file of bonds.")
+    model, notes = calibrated(settings, files, has_holdings)
+    holdings = None
+    if has_holdings and model.cohorts:
+        holdings = read_holdings(settings, model.cohorts, settings.as_of or as_of, files, frame)
+    setup, applied = Setup.of(model, holdings), resolved(settings, model)
+    if any(note.code == "as-of-today" for note in setup.notes):
+        applied = applied.model_copy(update={"as_of": datetime.date.today()})
+    return replace(BondHoldings.of(replace(setup, notes=(*notes, *setup.notes))), applied=applied)
 
 
-def run_bonds(_: BondsSettings, context: Context) -> BondRisk:
-    holdings = context.risk_types["bonds"]
-    assert isinstance(holdings, BondHoldings)
-    common: dict[str, Any] = {"levels": context.levels, "measure": context.measure, "progress": context.progress}
-    return bond_risk(holdings.setup, **common, **context.simulation)
+def _read(settings: BondsSettings, inputs: Inputs) -> BondHoldings:
+    return open_bonds(settings, inputs.files, inputs.as_of)
+
+
+def _check(_: BondHoldings, inputs: Inputs) -> Iterable[Note]:
+    return Honoured("The bond model", {"run.horizon"}, OF_THE_BOOK).notes(inputs.shared_settings)
+
+
+def _run(holding: BondHoldings, inputs: Inputs) -> BondRisk:
+    simulation = dict(inputs.options)
+    return bond_risk(
+        holding.setup, levels=inputs.levels, measure=inputs.measure, progress=inputs.progress, **simulation
+    )
+
+
+_STEP = Step("bonds", holding_of("bonds"), _run, _check, answers=("integrated",))
+BONDS = RiskType("bonds", "Bonds", BondsSettings, _read, [_STEP], [PRESENTER], order=40)

@@ -1,11 +1,13 @@
 """The bond portfolio: its risks apart and together, the link functions side by side, and who causes the risk."""
 
 from collections.abc import Iterator
+from functools import partial
 
 from tailcap.core.horizon import span
 from tailcap.report.answer import capital
+from tailcap.report.chapter import Presenter
+from tailcap.report.contributions import contribution_table
 from tailcap.report.sections import interaction
-from tailcap.report.sections.credit import contribution_table
 from tailcap.report.table import Cell, Kind, Table
 from tailcap.risks.bonds.result import BondRisk
 
@@ -66,3 +68,8 @@ def _cohorts(result: BondRisk) -> Table:
         ],
         technical=True,
     )
+
+
+PRESENTER = Presenter(
+    "bonds", "Bonds", tables, answer, interaction.charts, causes=partial(interaction.causes, subject="the bonds")
+)

@@ -12,10 +12,11 @@ from tailcap.calibration.links import Link
 from tailcap.core.book import Book
 from tailcap.core.errors import InputError
 from tailcap.core.factors import NamedFactors
+from tailcap.core.holding import Holding, Worsening, stacked_labels
 from tailcap.core.montecarlo.allocation import Shares
 from tailcap.core.notes import Note
 from tailcap.core.result import Allocation
-from tailcap.core.risk_type import RiskType, Worsening
+from tailcap.core.settings import Settings
 from tailcap.numerics.arrays import Bools, Ints, label_rows
 from tailcap.risks.bonds.grades import Grade
 from tailcap.risks.bonds.model import as_book, bond_allocation
@@ -31,12 +32,13 @@ _FURTHEST_SHIFT = 100.0  # of a link's intercept
 
 
 @dataclass(frozen=True, eq=False)
-class BondHoldings(RiskType):
+class BondHoldings(Holding):
     setup: Setup
     portfolio: Portfolio
     grades: tuple[Grade, ...]
     written_off: float = 0.0
     """What a stress has taken off today's value."""
+    applied: Settings | None = None
 
     stresses = ("pd_scale", "lgd_scale")
 
@@ -51,6 +53,16 @@ class BondHoldings(RiskType):
     @property
     def horizon(self) -> float:  # type: ignore[override]
         return self.setup.horizon
+
+    @cached_property
+    def income(self) -> float:  # type: ignore[override]
+        """What they are expected to earn if nobody defaults."""
+        own = self._valuation
+        return -loss_moments(
+            Valuation(own.portfolio, own.strips, own.grades, own.curve, own.horizon, "market"),
+            granular=False,
+            by_bond=False,
+        ).mean
 
     def until(self, date: float) -> Self:
         return replace(self, setup=replace(self.setup, horizon=date)) if date < self.horizon else self
@@ -117,14 +129,16 @@ class BondHoldings(RiskType):
                 other if place is None else place for place, other in zip(found, issuer[len(own) :], strict=True)
             ]
         columns |= {"cohort": np.concatenate(cohort), "issuer": issuer}
-        return self._with(replace(own, **columns, labels={}), tuple(grades.values()))
+        labels = stacked_labels((own.labels, len(own)), (new.labels, len(new)))
+        return self._with(replace(own, **columns, labels=labels), tuple(grades.values()))
 
     def tied(self, chosen: Bools) -> Bools:
         return np.isin(self.portfolio.issuer, self.portfolio.issuer[chosen])
 
     def only(self, chosen: Bools) -> Self:
         columns = {name: getattr(self.portfolio, name)[chosen] for name in _columns(self.portfolio)}
-        return self._with(replace(self.portfolio, **columns, labels={}), self.grades)
+        labels = {name: text.filter(chosen) for name, text in self.portfolio.labels.items()}
+        return self._with(replace(self.portfolio, **columns, labels=labels), self.grades)
 
     def _with(self, portfolio: Portfolio, grades: tuple[Grade, ...]) -> Self:
         """Cohorts and issuers are numbered without gaps."""

@@ -11,8 +11,9 @@ from pydantic import Field
 
 from tailcap.aggregation.compound import Compound
 from tailcap.aggregation.marginals import Discrete, Lognormal, Marginal, Normal, StudentT
+from tailcap.aggregation.scored import KnownLoss
 from tailcap.aggregation.settings import CREDIT, Amount, Freedom, Size
-from tailcap.core.distribution import LossDistribution
+from tailcap.core.distribution import scenario_distribution
 from tailcap.core.errors import InputError, counted
 from tailcap.core.notes import Note, info, warning
 from tailcap.core.settings import Number, settings_of
@@ -86,6 +87,10 @@ class Risk:
             std = mean * math.sqrt(math.expm1(self.log_std**2))
         return Lognormal(mean, std) if kind == "lognormal" else Normal(mean, std)
 
+    def holding(self, level: float) -> KnownLoss:
+        """As a part of a bank whose highest level is this."""
+        return KnownLoss(self.marginal, exposure=self.exposure, notes=tuple(self.notes(level)))
+
     def notes(self, level: float) -> list[Note]:
         """What was assumed about it, and what limits its figures at this level."""
         marginal, subject = self.marginal, f'Risk "{self.name}"'
@@ -136,19 +141,3 @@ def family(values: Mapping[str, Any]) -> str:
     if kind == "lognormal" and not logs and not 0 < values["std"] < math.exp(12.5) * values["mean"]:
         raise ValueError(f"{subject}, which needs a positive mean, in the same unit as std")
     return kind
-
-
-def scenario_distribution(losses: ArrayLike, weights: ArrayLike | None, subject: str) -> LossDistribution:
-    """The distribution of scenarios whose probabilities are in proportion to `weights`."""
-    try:
-        values = np.asarray(losses, np.float64)
-        mass = np.ones(values.shape) if weights is None else np.asarray(weights, np.float64)
-    except (TypeError, ValueError):
-        raise InputError(f"{subject}: losses and weights must be numbers.") from None
-    if values.ndim != 1 or len(values) < 2 or not (np.abs(values) <= 1e30).all():
-        raise InputError(f"{subject}: losses must be one column of at least two finite numbers.")
-    if mass.shape != values.shape or not (np.isfinite(mass) & (mass >= 0)).all() or not mass.any():
-        raise InputError(f"{subject}: give one weight for each loss, none negative and not all 0.")
-    if not np.ptp(values[mass > 0]):
-        raise InputError(f"{subject}: all losses are equal, so there is no risk in them.")
-    return LossDistribution.of_sample(values[mass > 0], mass[mass > 0] / mass.sum())

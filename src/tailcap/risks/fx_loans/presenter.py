@@ -1,9 +1,11 @@
 """The tables of the currency loans."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import polars as pl
 
+from tailcap.report.chapter import Presenter
 from tailcap.report.formats import percent
 from tailcap.report.sections import interaction
 from tailcap.report.table import Kind, Table
@@ -66,3 +68,13 @@ def _table(title: str, frame: pl.DataFrame, caption: str, technical: bool = Fals
         caption,
         technical=technical,
     )
+
+
+PRESENTER = Presenter(
+    "fx_loans",
+    "Currency loans",
+    tables,
+    answer,
+    interaction.charts,
+    causes=partial(interaction.causes, subject="the currency loans"),
+)

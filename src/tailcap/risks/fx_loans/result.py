@@ -41,9 +41,9 @@ class FxLoansResult(Interaction):
     @classmethod
     def of(cls, credit: Result, market: Result, integrated: Result, **fields: Any) -> Self:
         tables = {"by_currency": _currencies(fields["terms"], integrated), "by_class": _classes(fields["terms"])}
-        return super().of(credit, market, integrated, **tables, **fields).with_largest()  # type: ignore[arg-type]
+        return super().of(credit, market, integrated, **tables, **fields).completed()  # type: ignore[arg-type]
 
-    def with_largest(self) -> Self:
+    def completed(self) -> Self:
         if not self.integrated.itemised:
             return self
         ranked = self.contributions().sort("capital", descending=True, maintain_order=True)

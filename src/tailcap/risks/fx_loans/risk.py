@@ -8,11 +8,11 @@ import numpy as np
 
 from tailcap.core.book import Book
 from tailcap.core.factors import NamedFactors
+from tailcap.core.holding import Holding, Worsening, stacked_labels
 from tailcap.core.montecarlo.allocation import Shares
 from tailcap.core.montecarlo.part import Aim
 from tailcap.core.notes import Note, warning
 from tailcap.core.result import Allocation
-from tailcap.core.risk_type import RiskType, Worsening
 from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.risks.fx_loans.factors import Factors, LognormalFactors
 from tailcap.risks.fx_loans.integrated import IntegratedLoss
@@ -26,7 +26,7 @@ _COLUMNS = ("amount", "currency", "payment_ability", "pd", "spread", "rows")
 
 
 @dataclass(frozen=True, eq=False)
-class CurrencyLoans(RiskType):
+class CurrencyLoans(Holding):
     loans: Loans
     macro: Factors
     """As they were given, also for currencies that no loan has."""
@@ -90,8 +90,7 @@ class CurrencyLoans(RiskType):
         if worsening.downgrade and (self.loans.scale is None or "rating" not in self.loans.labels):
             worsening.notes.append(warning("stress-not-applied", "the loans have no ratings to downgrade."))
         elif worsening.downgrade and self.loans.scale:
-            lower = worsening.downgraded(self.positions, self.loans.scale)
-            pd = np.where(lower >= 0, np.maximum(pd, self.loans.scale.pd[lower]), pd)
+            pd = worsening.downgraded_pds(self.positions, self.loans.scale)[0]
         pd = worsening.scaled(pd, 1.0 if worsening.pd_scale is None else worsening.pd_scale, _HIGHEST_PD, "PD")
         pd = np.minimum(pd, np.maximum(self.loans.pd, _HIGHEST_PD))
         if np.array_equal(pd, self.loans.pd):
@@ -104,11 +103,13 @@ class CurrencyLoans(RiskType):
         currency: Ints = np.array([currencies.index(name) for name in new.currencies])[new.currency]
         new = replace(new, currency=currency)
         columns = {name: np.r_[getattr(own, name), getattr(new, name)] for name in _COLUMNS}
-        return replace(self, loans=replace(own, **columns, currencies=currencies, labels={}))
+        labels = stacked_labels((self.positions.labels, len(own)), (deals.positions.labels, len(new)))
+        return replace(self, loans=replace(own, **columns, currencies=currencies, labels=labels))
 
     def only(self, chosen: Bools) -> Self:
         columns = {name: getattr(self.loans, name)[chosen] for name in _COLUMNS}
-        return self._with(replace(self.loans, **columns, labels={}))
+        labels = {name: text.filter(chosen) for name, text in self.positions.labels.items()}
+        return self._with(replace(self.loans, **columns, labels=labels))
 
     def _with(self, loans: Loans) -> Self:
         return replace(self, loans=loans, chosen_macro=self.part.factors)

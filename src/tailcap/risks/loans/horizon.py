@@ -76,12 +76,17 @@ def _on_the_first_year(book: Book, of_matrix: Floats, source: str, horizon: floa
     differs = ~np.isclose(book.pd, of_matrix, rtol=0.01) & alive
     if differs.any():
         message += f" The first year has the book's pd, which differs for {counted(differs.sum(), 'position')}."
-    amount = np.abs(book.default_loss) * alive
-    low, high = ((amount * pick(book.pd, of_matrix)).sum() for pick in (np.minimum, np.maximum))
-    if high > _FAR_APART * low:
+    if far_apart(book, of_matrix):
         yield warning("matrix-pds-differ", f"{message} They are far apart, so the matrix may not suit this book.")
     else:
         yield info("matrix-powers", message)
+
+
+def far_apart(book: Book, of_matrix: Floats) -> bool:
+    """Whether a transition matrix's PDs would give quite another expected loss than the book's own."""
+    amount = np.abs(book.default_loss) * (book.pd < 1)
+    low, high = ((amount * pick(book.pd, of_matrix)).sum() for pick in (np.minimum, np.maximum))
+    return bool(high > _FAR_APART * low)
 
 
 def _run_off(book: Book, notes: list[Note]) -> RunOff:

@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Annotated, Any, Self
+from contextlib import suppress
+from dataclasses import replace
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import polars as pl
@@ -12,20 +14,23 @@ from tailcap.core.book import DEFAULT_MATURITY, Book
 from tailcap.core.errors import InputError, Problem, counted, quoted
 from tailcap.core.notes import Note, info, warning
 from tailcap.core.ratings import canonical, find_ratings
-from tailcap.core.settings import Number, Settings
+from tailcap.core.settings import Label, Number, Settings
 from tailcap.credit.migration import Revaluation, horizon_values
 from tailcap.inputs.book_columns import COUPON
 from tailcap.inputs.matrix import labelled
 from tailcap.inputs.ratings import RATING, grades_of
 from tailcap.inputs.transitions import Transitions
-from tailcap.numerics.arrays import Floats, Ints
+from tailcap.numerics.arrays import Bools, Floats, Ints
+from tailcap.risks.loans.horizon import far_apart
 from tailcap.tables.files import Files
 from tailcap.tables.headers import Column
-from tailcap.tables.options import File
+from tailcap.tables.options import File, Selection
 from tailcap.tables.table import Table, label_table, read_table
 
 _LONGEST = 100
 _HIGH_RATE = 0.15
+_SPREAD = Column("spread", "fraction", ("credit spread,oas,z spread,option adjusted spread,asset swap spread",))
+_OTHER_SPREADS, _OTHER_COUPONS = 0.005, 0.02  # mean gaps from the marking; an old fixed coupon may well be a point off
 
 _Rate = Annotated[Number, Field(gt=-0.5, le=1)]
 
@@ -43,6 +48,10 @@ class MigrationSettings(Settings):
     """Over `rate`, for each grade."""
     rate: _Rate | None = None
     """The flat risk-free rate under `spreads`. Default: 0."""
+    where: Annotated[Selection, Label("Marked to market")] = Field(default_factory=dict)
+    """The positions that are marked to market. The others lose only by default, at their own PDs. Default: all."""
+    pds: Annotated[Literal["matrix", "book"], Label("PDs from")] = "matrix"
+    """Those of the marked positions. With "book" they keep their own, and all their thresholds move with these."""
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -65,9 +74,55 @@ def revaluation(
     transitions: Transitions,
     settings: MigrationSettings,
     files: Files,
+    marked: Bools,
     frames: Mapping[str, Any] | None = None,
 ) -> Revaluation:
-    """`frames` holds data frames that stand in for the files of `settings`."""
+    """The positions that are not `marked` are worth their exposure in every grade, and keep their own PDs.
+
+    `frames` holds data frames that stand in for the files of `settings`.
+    """
+    grade, values = np.zeros(len(book), np.int64), np.repeat(book.exposure[:, None], len(transitions.grades), axis=1)
+    notes = list(transitions.notes)
+    if marked.any():
+        own = book if marked.all() else book.take(np.flatnonzero(marked))
+        grade[marked], values[marked] = _values(own, transitions, settings, files, frames, notes)
+    if not marked.all():
+        message = f"{marked.sum():,} of {len(book):,} positions are marked to market. The others lose only by default."
+        notes.append(info("partly-marked", f"Migration: {message}"))
+    of_matrix, has_own_pd = transitions.matrix[grade, -1], ~marked | (settings.pds == "book")
+    notes += _on_replaced_pds(book, np.where(has_own_pd, book.pd, of_matrix), transitions.source)
+    found = Revaluation(transitions.matrix, grade, values, tuple(notes))
+    return (
+        replace(found, pd=np.where(has_own_pd, book.pd, of_matrix), has_own_pd=has_own_pd)
+        if has_own_pd.any()
+        else found
+    )
+
+
+def _on_replaced_pds(book: Book, used: Floats, source: str) -> Iterator[Note]:
+    if not (differing := np.count_nonzero(~np.isclose(book.pd, used, rtol=0.01) & (book.pd < 1))):
+        return
+    message = f"Migration takes its PDs from {source}; the book's pd differs for {counted(differing, 'position')}."
+    if not far_apart(book, used):
+        yield info("migration-pds", message)
+        return
+    own, theirs = (float((book.default_loss * pd).sum(where=book.pd < 1)) for pd in (book.pd, used))
+    yield warning(
+        "matrix-pds-differ",
+        f"{message} They are far apart: the expected loss from defaults is {theirs:,.0f} with the matrix's, and "
+        f"{own:,.0f} with the book's. To keep the book's, set migration.pds = \"book\".",
+    )
+
+
+def _values(
+    book: Book,
+    transitions: Transitions,
+    settings: MigrationSettings,
+    files: Files,
+    frames: Mapping[str, Any] | None,
+    notes: list[Note],
+) -> tuple[Ints, Floats]:
+    """Each position's grade, and its value in every grade."""
     if "rating" not in book.labels:
         raise InputError(
             Problem('has no rating column, which migration needs. Set book.columns.rating = "...".', book.source)
@@ -78,6 +133,7 @@ def revaluation(
     if settings.curves is not None or settings.spreads is not None:
         years, curves = _curves(transitions, settings, files, frames or {}, table.notes)
         values = _discounted_values(book, table, grade, years, curves)
+        table.notes += _on_own_spreads(book, table, grade, years, curves, settings)
         if given:
             key = "curves" if settings.spreads is None else "spreads"
             text = f"Migration values the book on migration.{key}, and ignores its columns {quoted(given, 3)}."
@@ -96,16 +152,42 @@ def revaluation(
     else:
         raise InputError("migration needs migration.curves, migration.spreads, or value_<grade> columns in the book.")
     table.check()
-    if differing := np.count_nonzero(~np.isclose(book.pd, transitions.matrix[grade, -1], rtol=0.01) & (book.pd < 1)):
-        table.notes.append(
-            info(
-                "migration-pds",
-                f"Migration takes its PDs from {transitions.source}; "
-                f"the book's pd differs for {counted(differing, 'position')}.",
+    notes += (*table.notes, *_gains_on_default(book, values[np.arange(len(book)), grade]))
+    return grade, values
+
+
+def _on_own_spreads(
+    book: Book, table: Table, grade: Ints, years: Floats, curves: Floats, settings: MigrationSettings
+) -> Iterator[Note]:
+    """A book that yields far more or less than its grades' curves is marked on those of another market."""
+    rate = _own_rates(np.nan_to_num(book.maturity, nan=DEFAULT_MATURITY), grade, years, curves)
+    stated = [("coupons", table.numbers("coupon", required=False), rate, _OTHER_COUPONS)]
+    with suppress(InputError):
+        spreads = label_table(book, (_SPREAD,))
+        if "spread" in spreads and settings.spreads is not None:
+            own = spreads.numbers("spread", required=False, signed=True)
+            typical = np.nanmedian(np.abs(own)) if not np.isnan(own).all() else 0.0
+            unit = (
+                1 if spreads.unit("spread") or typical < _HIGH_RATE else 100 if typical < 100 * _HIGH_RATE else 10_000
             )
-        )
-    table.notes += _gains_on_default(book, values[np.arange(len(book)), grade])
-    return Revaluation(transitions.matrix, grade, values, (*transitions.notes, *table.notes))
+            stated.insert(0, ("spreads", own / unit, rate - (settings.rate or 0), _OTHER_SPREADS))
+    for name, own, marked, tolerated in stated:
+        weights = np.abs(book.exposure) * (~np.isnan(own) & (book.pd < 1))
+        if weights.any():
+            mean, used, gap = (
+                np.average(np.nan_to_num(x), weights=weights) for x in (own, marked, np.abs(own - marked))
+            )
+            if gap > max(tolerated, abs(used) / 3):
+                yield warning(
+                    "other-spreads",
+                    f"Migration: the book's own {name} average {mean:.2%}, but it is marked at {used:.2%}, and a "
+                    f"position is {gap:.2%} off on average. Check that the curves or spreads are those of its market.",
+                )
+            return
+
+
+def _own_rates(maturity: Floats, grade: Ints, years: Floats, curves: Floats) -> Floats:
+    return np.array([np.interp(maturity - 1, years, curve) for curve in curves])[grade, np.arange(len(grade))]
 
 
 def _gains_on_default(book: Book, unchanged: Floats) -> Iterator[Note]:
@@ -213,7 +295,7 @@ def _discounted_values(book: Book, table: Table, grade: Ints, years: Floats, cur
         )
     coupon = table.numbers("coupon", required=False)
     missing = np.isnan(coupon)
-    own_rate = np.array([np.interp(maturity - 1, years, curve) for curve in curves])[grade, np.arange(len(book))]
+    own_rate = _own_rates(maturity, grade, years, curves)
     values = horizon_values(np.where(missing, own_rate, coupon), maturity, years, curves)
     if missing.any():
         values[missing] /= values[missing, grade[missing]][:, None]

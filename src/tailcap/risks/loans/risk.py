@@ -1,5 +1,6 @@
 """The loan book as a risk type: its loss from defaults or, with a revaluation, from rating migration too."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
@@ -7,25 +8,30 @@ from typing import Self
 import numpy as np
 import polars as pl
 
+from tailcap.aggregation.roles import BookTotals, DefaultLoss
+from tailcap.analysis.inputs import Inputs
 from tailcap.core.book import Book
 from tailcap.core.dependence import Dependence
 from tailcap.core.errors import InputError
 from tailcap.core.factor_model import FactorModel
 from tailcap.core.factors import NamedFactors
 from tailcap.core.guarantees import following_obligors, tied_to
-from tailcap.core.joining import join
+from tailcap.core.holding import WORSENINGS, Worsening
+from tailcap.core.honoured import Honoured, given
 from tailcap.core.montecarlo.allocation import Shares
 from tailcap.core.montecarlo.part import Aim, Part
 from tailcap.core.notes import Note, info, warning
-from tailcap.core.ratings import find_ratings
+from tailcap.core.ratings import RatingScale, find_ratings
 from tailcap.core.result import Allocation
-from tailcap.core.risk_type import WORSENINGS, RiskType, Worsening
+from tailcap.credit.honoured import SIMULATED
 from tailcap.credit.migration import Revaluation, migration_events
 from tailcap.credit.simulation.events import Events
 from tailcap.credit.simulation.loans import Loans
+from tailcap.credit.tranches.pools import Pool
 from tailcap.credit.years import stress
 from tailcap.credit.years.steps import default_events
 from tailcap.credit.years.timeline import Timeline
+from tailcap.inputs.transitions import Transitions
 from tailcap.numerics.arrays import Bools, Floats
 from tailcap.numerics.correlation import nearest_root
 
@@ -33,7 +39,7 @@ _HIGHEST_CORRELATION = 0.99
 
 
 @dataclass(frozen=True, eq=False)
-class CreditRisk(RiskType):
+class CreditRisk(DefaultLoss):
     book: Book
     dependence: Dependence
     model: FactorModel
@@ -43,10 +49,12 @@ class CreditRisk(RiskType):
     """The positions whose losses count. Default: all."""
     timeline: Timeline = field(default_factory=Timeline, kw_only=True)
     """With a revaluation, it is the plain one year."""
+    headers: Mapping[str, str] = field(default_factory=dict, kw_only=True)
+    transitions: Transitions | None = field(default=None, kw_only=True)
+    all_pools: tuple[Pool, ...] = field(default=(), kw_only=True)
+    """Those of all tranches, sold or not."""
 
     stresses, stresses_by_year = tuple(WORSENINGS), True
-    is_whole = True
-    """Whether the bank bears all that the `events` cost."""
 
     @classmethod
     def of(cls, book: Book, dependence: Dependence | None, aim: Aim, revaluation: Revaluation | None = None) -> Self:
@@ -55,7 +63,19 @@ class CreditRisk(RiskType):
 
     @property
     def notes(self) -> tuple[Note, ...]:  # type: ignore[override]
-        return (*self.model.notes, *(self.revaluation.notes if self.revaluation else ()), *self.timeline.notes)
+        of_values = self.revaluation.notes if self.revaluation else ()
+        return (*self.book.notes, *self.model.notes, *of_values, *self.timeline.notes)
+
+    def ignored(self, subject: str) -> Iterable[Note]:
+        return Honoured(subject, SIMULATED).notes(given(self.book, self.dependence))
+
+    @property
+    def totals(self) -> BookTotals:
+        book = self.book
+        events = self.events if self.revaluation is None else default_events(book, self.model, self.timeline)
+        return BookTotals(
+            len(book), book.obligors + int((book.count - 1).sum()), book.total_exposure, events.expected_loss
+        )
 
     @property
     def horizon(self) -> float:  # type: ignore[override]
@@ -94,7 +114,6 @@ class CreditRisk(RiskType):
         return self.events.allocation(None if self.events.is_certain else shares, std)
 
     def stressed(self, worsening: Worsening) -> Self:
-        """Asset correlations stay as they are, although Basel's formula would lower them with a higher PD."""
         book, revaluation, timeline = self.book, self.revaluation, self.timeline
         worsening = stress.as_scalars(worsening)
         lgd = worsening.scaled(book.lgd, worsening.lgd_scale, 1, "LGD")
@@ -102,11 +121,8 @@ class CreditRisk(RiskType):
         alive, pd = worsening.chosen & (book.pd < 1), book.pd
         if revaluation is None:
             if worsening.downgrade:
-                if book.scale is None or "rating" not in book.labels:
-                    raise InputError("downgrade needs a rating column and book.rating_scale.")
-                lower = worsening.downgraded(book, book.scale)
-                pd = np.where(lower >= 0, np.maximum(pd, book.scale.pd[lower]), pd)
-                timeline = stress.downgraded(timeline, book.scale, lower)
+                pd, lower = worsening.downgraded_pds(book, self._scale)
+                timeline = stress.downgraded(timeline, self._scale, lower)
             timeline = stress.scaled(timeline, replace(book, pd=pd), lgd, worsening)
             pd = worsening.scaled(pd, worsening.pd_scale, 1, "PD", alive)
         else:
@@ -118,7 +134,17 @@ class CreditRisk(RiskType):
         book = replace(book, pd=pd, lgd=lgd, lgd_sd=lgd_sd)
         if book.has_guarantees:
             book = following_obligors(replace(book, guarantor_pd=self._guarantor_pds(worsening)))
-        return replace(self, book=book, model=self._correlated(worsening), revaluation=revaluation, timeline=timeline)
+        follows = not worsening.keeps_correlations and worsening.pd_scale is not None and revaluation is None
+        model = self.dependence.factor_model(book) if follows else self._correlated(worsening)
+        return replace(self, book=book, model=model, revaluation=revaluation, timeline=timeline)
+
+    @property
+    def _scale(self) -> RatingScale:
+        """For a downgrade: the book's, which may be finer than the transition matrix, or else that of the matrix."""
+        scale = self.book.scale or (self.transitions.scale() if self.transitions else None)
+        if scale is None or "rating" not in self.book.labels:
+            raise InputError("downgrade needs a rating column, and book.rating_scale or migration.transitions.")
+        return scale
 
     def _guarantor_pds(self, worsening: Worsening) -> Floats:
         """A guarantor outside the book has no rating and no columns, so only a scale on the whole book reaches it."""
@@ -132,16 +158,17 @@ class CreditRisk(RiskType):
         return worsening.scaled(book.guarantor_pd, worsening.pd_scale, 1, "guarantor's PD", outside & whole)
 
     def _downgraded(self, revaluation: Revaluation, worsening: Worsening) -> Revaluation:
-        """The steps are those of the book's scale, which may be finer than the transition matrix."""
-        assert revaluation.scale is not None
-        scale = self.book.scale or revaluation.scale
-        lower = worsening.downgraded(self.book, scale)
-        row = find_ratings(pl.Series(scale.grades), revaluation.scale.grades[: len(revaluation.transitions)])[0][lower]
+        assert self.transitions is not None
+        own_pds, lower = worsening.downgraded_pds(self.book, self._scale)
+        row = find_ratings(pl.Series(self._scale.grades), self.transitions.grades)[0][lower]
         start = np.where((lower >= 0) & (row >= 0), np.maximum(row, revaluation.grade), revaluation.grade)
         if stay := np.count_nonzero((lower >= 0) & (start == revaluation.grade)):
             message = f"{stay:,} of the downgraded positions stay in their grade of the transition matrix."
             worsening.notes.append(info("stress-capped", message))
-        return replace(revaluation, start=start)
+        if revaluation.has_own_pd is None:
+            return replace(revaluation, start=start)
+        pd = np.where(revaluation.has_own_pd, own_pds, revaluation.transitions[start, -1])
+        return replace(revaluation, start=start, pd=pd)
 
     def _correlated(self, worsening: Worsening) -> FactorModel:
         book, model = self.book, self.model
@@ -161,20 +188,26 @@ class CreditRisk(RiskType):
                 model = model.with_sector_root(nearest_root(wanted, model.sector_root))
         return model
 
-    def joined(self, deals: Self) -> Self:
-        book, model = join(self.book, deals.book, self.dependence)
-        revaluation = self.revaluation and deals.revaluation and self.revaluation.joined(deals.revaluation)
-        return replace(
-            self, book=book, model=model, revaluation=revaluation, timeline=self.timeline.joined(deals.timeline)
-        )
-
     def scaled(self, scales: Floats) -> Self:
         """With each position so many times as large."""
         revaluation = self.revaluation and replace(self.revaluation, values=self.revaluation.values * scales[:, None])
-        return replace(self, book=replace(self.book, exposure=self.book.exposure * scales), revaluation=revaluation)
+        book = replace(self.book, exposure=self.book.exposure * scales)
+        return replace(self, book=book, model=self.dependence.factor_model(book), revaluation=revaluation)
 
     def tied(self, chosen: Bools) -> Bools:
         return tied_to(self.book, chosen)
 
     def only(self, chosen: Bools) -> Self:
         return replace(self, counted=chosen)
+
+
+def loans_of(inputs: Inputs) -> CreditRisk:
+    """Of a project that has a book."""
+    if not isinstance(loans := inputs.credit, CreditRisk):
+        raise InputError("The project has no loan book. Give it a [book] table with a path.")
+    return loans
+
+
+def with_loans(inputs: Inputs) -> CreditRisk | None:
+    """The `settings` of a step that runs for every book."""
+    return inputs.credit if isinstance(inputs.credit, CreditRisk) else None

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from tailcap.core.book import Book
+from tailcap.core.book import AsRead, Book
 from tailcap.core.doubts import doubts_in
 from tailcap.core.errors import InputError, Problem, counted, in_full
 from tailcap.core.groups import connect
@@ -152,7 +152,24 @@ def _book_of(table: Tape, settings: BookSettings, scale: RatingScale | None, mai
     book = Book.of(exposure, **columns, labels=labels, scale=scale, source=table.source)
     notes = (*table.notes, *table.lookup_notes(exposure), *implausible_values(table, book))
     book = replace(book, notes=once((*(scale.notes if scale else ()), *notes)))
-    return with_guarantees(connect(book) if "group" in table else book, exposures, main)
+    book = with_guarantees(connect(book) if "group" in table else book, exposures, main)
+    return replace(book, as_read=AsRead(_as_read(exposures, exposure), settings.negative))
+
+
+def _as_read(exposures: Exposures, at_default: Floats) -> pl.DataFrame:
+    """The columns that the book does not hold as they were given."""
+    table, columns = exposures.table, dict[str, Any]()
+    for column in (column for each in OPT_INS if each.column.name in table for column in each.columns):
+        if column.name in table and column.kind == "text":
+            columns[column.name] = table.texts(column.name)
+        elif column.name in table:
+            read = exposures.amounts if column.kind == "amount" else partial(table.numbers, required=False)
+            columns[column.name] = read(column.name, signed=True)
+    if "undrawn" in table or not at_default.all():  # netting leaves a 0 where an amount was negative
+        columns["exposure"] = exposures.amounts("exposure", signed=True)
+    if "collateral" in table:
+        columns |= loss_given_default(table)
+    return pl.DataFrame(columns).fill_nan(None)
 
 
 def _in_percent(fractions: Floats, settings: BookSettings) -> pl.Series:

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from tailcap.core.errors import counted
 from tailcap.report.answer import capital
+from tailcap.report.contributions import contribution_table
 from tailcap.report.drawing import ACCENT, MAIN, Chart, figure, rows
 from tailcap.report.formats import amount, percent
-from tailcap.report.sections.credit import contribution_table
 from tailcap.report.table import Cell, Kind, Table
 from tailcap.risks.loans.tranches.steps import Relief, RetainedResult, Tranches
 

@@ -9,7 +9,7 @@ import numpy as np
 from tailcap.core.montecarlo.allocation import Shares
 from tailcap.core.montecarlo.part import Part
 from tailcap.core.montecarlo.runner import SimulationSettings
-from tailcap.core.notes import Note, info
+from tailcap.core.notes import Note, warning
 from tailcap.core.result import Allocation
 from tailcap.credit.tranches.pools import Pool, kept
 from tailcap.credit.tranches.retained import Retained, Sale
@@ -17,8 +17,9 @@ from tailcap.credit.tranches.valuation import Valuation
 from tailcap.numerics.arrays import Bools, Floats, Ints, share, sum_by
 from tailcap.risks.loans.risk import CreditRisk
 
-_CLOSED = info(
-    "deals-outside-pool", "New deals enter no pool whose tranches are sold, so the bank bears all their risk."
+_POOL_DIVIDED = warning(
+    "pool-divided",
+    "A pool whose tranches are sold belongs to several entities. On their own they get no relief from it.",
 )
 
 
@@ -44,7 +45,8 @@ class RetainedRisk(CreditRisk):
     """Each has a sold tranche, and no two share a position."""
     options: SimulationSettings
     """For the expected losses of the tranches."""
-    has_deals: bool = False
+    is_divided: bool = False
+    """Whether a pool is left out, since only some of its positions count."""
 
     is_whole = False
 
@@ -57,18 +59,16 @@ class RetainedRisk(CreditRisk):
 
     @property
     def notes(self) -> tuple[Note, ...]:  # type: ignore[override]
-        return (*super().notes, *[_CLOSED] * self.has_deals)
+        return (*super().notes, *([_POOL_DIVIDED] if self.is_divided else []))
 
     @cached_property
     def valuations(self) -> tuple[Valuation, ...]:
-        """Of the pools in which any position counts."""
         whole = replace(before_sale(self), counted=None)
-        pools = (pool for pool in self.pools if self.counted is None or self.counted[pool.members].any())
-        return tuple(Valuation(whole, pool, self.options) for pool in pools if pool.exposure(self.book) > 0)
+        return tuple(Valuation(whole, pool, self.options) for pool in self.pools if pool.exposure(self.book) > 0)
 
     @cached_property
     def _sales(self) -> list[Sale]:
-        return [valuation.sale(self.counted) for valuation in self.valuations]
+        return [valuation.sale() for valuation in self.valuations]
 
     @cached_property
     def part(self) -> Part:
@@ -93,10 +93,10 @@ class RetainedRisk(CreditRisk):
             extra={name: values - ceded * (name == "default_expected_loss") for name, values in found.extra.items()},
         )
 
-    def joined(self, deals: Self) -> Self:
-        outside = np.zeros(len(deals.book), np.bool_)
-        pools = tuple(replace(pool, members=np.r_[pool.members, outside]) for pool in self.pools)
-        return replace(super().joined(deals), pools=pools, has_deals=True)
+    def only(self, chosen: Bools) -> Self:
+        whole = tuple(pool for pool in self.pools if chosen[pool.members].all())
+        divided = any(chosen[pool.members].any() for pool in self.pools if pool not in whole)
+        return replace(self, counted=chosen, pools=whole, is_divided=divided)
 
     def scaled_sales(self, group: Ints, scales: Floats) -> list[ScaledSale]:
         """`group` is each position's place in `scales`."""

@@ -1,21 +1,17 @@
 """The `[[tranches]]` tables of a project."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from typing import Annotated, Self
 
-import numpy as np
-import polars as pl
 from pydantic import AfterValidator, Field, model_validator
 
 from tailcap.core.book import Book
 from tailcap.core.errors import InputError, Problem
 from tailcap.core.settings import Number, Settings
 from tailcap.credit.tranches.pools import Pool, Tranche, pools_of
-from tailcap.numerics.arrays import Bools
-from tailcap.tables.matching import matches
-from tailcap.tables.options import Selection, Value
+from tailcap.risks.loans.selection import selected
+from tailcap.tables.options import Selection
 
 
 def _not_in_percent(value: float) -> float:
@@ -67,10 +63,8 @@ def read_pools(settings: Sequence[TrancheSettings], book: Book, headers: Mapping
     for name in dict.fromkeys(name for name in names if names.count(name) > 1):
         problems.append(Problem(f'More than one tranche is named "{name}". Give each a name of its own.'))
     for name, each in zip(names, settings, strict=True):
-        members.append(np.ones(len(book), np.bool_))
         try:
-            for column, values in each.where.items():
-                members[-1] &= _having(book, headers, column, values)
+            members.append(selected(book, headers, each.where))
         except InputError as error:
             problems += (replace(one, message=f'Tranche "{name}": {one.message}') for one in error.problems)
     if problems:
@@ -79,19 +73,6 @@ def read_pools(settings: Sequence[TrancheSettings], book: Book, headers: Mapping
 
 
 def pools_so_far(settings: Sequence[TrancheSettings], book: Book, headers: Mapping[str, str]) -> tuple[Pool, ...]:
-    """On a book between two dates, which may lack what `where` names. A pool that is empty there is left out."""
-    found = []
-    for each in settings:
-        members = np.ones(len(book), np.bool_)
-        for column, values in each.where.items():
-            some = np.zeros(len(book), np.bool_)
-            for value in values:
-                with suppress(InputError):
-                    some |= _having(book, headers, column, [value])
-            members &= some
-        found += [(each.tranche, members)] * bool(book.exposure[members].sum() > 0)
-    return pools_of(book, found)
-
-
-def _having(book: Book, headers: Mapping[str, str], column: str, values: Sequence[Value]) -> Bools:
-    return matches(book.column(column, headers).cast(pl.String), values, "its where", book.source).to_numpy()
+    """On a changed book, which may lack what `where` names. A pool that is empty there is left out."""
+    found = ((each.tranche, selected(book, headers, each.where, must_occur=False)) for each in settings)
+    return pools_of(book, ((tranche, members) for tranche, members in found if book.exposure[members].sum() > 0))

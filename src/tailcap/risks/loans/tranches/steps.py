@@ -8,22 +8,25 @@ from typing import Annotated
 import numpy as np
 import polars as pl
 
-from tailcap.aggregation.model import stand_alone
-from tailcap.analysis.context import Context
+from tailcap.aggregation.settings import CREDIT
+from tailcap.analysis.changes import simulate_together
+from tailcap.analysis.inputs import Inputs
+from tailcap.analysis.outcome import Models
+from tailcap.analysis.totals import result_alone
 from tailcap.core.display import Tabular
 from tailcap.core.distribution import SAME_LOSS
 from tailcap.core.errors import counted
 from tailcap.core.montecarlo import paired
 from tailcap.core.montecarlo.means import CONTENT
-from tailcap.core.montecarlo.runner import simulate
+from tailcap.core.montecarlo.sums import Member, Sum
 from tailcap.core.montecarlo.years import with_years
 from tailcap.core.notes import Note, info, once, warning
 from tailcap.core.record import UNSAVED, WHOLE, Record
-from tailcap.core.result import Request, Result
+from tailcap.core.result import Result
 from tailcap.credit.tranches.losses import NEGLIGIBLE
-from tailcap.credit.tranches.pools import Pool
 from tailcap.credit.tranches.retained import Retained, Sale, ceded, ceded_error
 from tailcap.credit.tranches.valuation import Valuation
+from tailcap.risks.loans.risk import CreditRisk, loans_of
 from tailcap.risks.loans.tranches.risk import RetainedRisk, before_sale
 
 _STREAM = 403  # a branch of the seed that nothing else uses
@@ -69,9 +72,6 @@ class Tranches(Record, Tabular):
         """One row for each tranche."""
         return pl.DataFrame([{"name": name} | vars(figures) for name, figures in self.by_name.items()])
 
-    def results(self) -> Mapping[str, Result]:
-        return {}
-
 
 @dataclass(frozen=True, kw_only=True)
 class Relief:
@@ -98,12 +98,17 @@ class RetainedResult(Result, Relief):
     tranches: Mapping[str, Relief] = field(default_factory=dict)
     """The relief of each, given that the others are sold."""
 
-    def results(self) -> Mapping[str, Result]:
-        return {"": self}
+
+def with_tranches(inputs: Inputs) -> CreditRisk | None:
+    return loans_of(inputs) if inputs.credit and inputs.project.tranches else None
 
 
-def check_tranches(pools: Sequence[Pool], context: Context) -> Iterator[Note]:
-    book = context.require_book("[[tranches]]")[0]
+def with_sales(inputs: Inputs) -> RetainedRisk | None:
+    return inputs.credit if isinstance(inputs.credit, RetainedRisk) else None
+
+
+def check_tranches(loans: CreditRisk, inputs: Inputs) -> Iterator[Note]:
+    book, pools = loans.book, loans.all_pools
     for pool in pools:
         subject = f'The pool of "{pool.tranches[0].name}"'
         if lost := np.count_nonzero(pool.members & (book.pd == 1)):
@@ -112,22 +117,20 @@ def check_tranches(pools: Sequence[Pool], context: Context) -> Iterator[Note]:
         if short := np.count_nonzero(pool.members & (book.exposure < 0)):
             message = f"{subject} has {counted(short, 'short position')}, by which its exposure and its loss are less."
             yield info("pool-with-shorts", message)
-    capital = context.project.capital
-    if any(pool.sold.any() for pool in pools) and (context.project.limits or (capital and capital.tier1)):
+    capital = inputs.project.capital
+    if any(pool.sold.any() for pool in pools) and (inputs.project.limits or (capital and capital.tier1)):
         message = "Limits count expected loss and capital after the sale of tranches, and every exposure in full."
         yield info("exposure-before-sale", message)
-    if context.revaluation is not None:
+    if loans.revaluation is not None:
         message = "Tranches bear losses from default, at the PDs of the transition matrix, and none from migration."
         yield info("tranches-default-only", message)
 
 
-def run_tranches(pools: Sequence[Pool], context: Context) -> Tranches:
-    credit = context.credit
-    assert credit is not None
+def run_tranches(credit: CreditRisk, inputs: Inputs) -> Tranches:
     known = {each.pool: each for each in credit.valuations} if isinstance(credit, RetainedRisk) else {}
     figures, notes = {}, list(credit.notes)
-    for pool in pools:
-        valuation = known.get(pool) or Valuation(before_sale(credit), pool, context.options, context.progress)
+    for pool in credit.all_pools:
+        valuation = known.get(pool) or Valuation(before_sale(credit), pool, inputs.options, inputs.progress)
         losses, (spreads, spread_errors) = valuation.losses, valuation.spreads
         for k, (tranche, size) in enumerate(zip(pool.tranches, valuation.sizes.tolist(), strict=True)):
             figures[tranche.name] = own = TrancheFigures(
@@ -144,13 +147,13 @@ def run_tranches(pools: Sequence[Pool], context: Context) -> Tranches:
                 fair_spread=float(spreads[k]),
                 fair_spread_se=float(spread_errors[k]),
             )
-            notes += (note.about(f'Tranche "{tranche.name}"') for note in _remarks(own, losses.reachable[k], context))
-    names = [each.tranche.name for each in context.project.tranches or ()]
+            notes += (note.about(f'Tranche "{tranche.name}"') for note in _remarks(own, losses.reachable[k], inputs))
+    names = [each.tranche.name for each in inputs.project.tranches or ()]
     return Tranches({name: figures[name] for name in names}, tuple(notes))
 
 
-def _remarks(figures: TrancheFigures, reachable: bool, context: Context) -> Iterator[Note]:
-    options, expected = context.options, figures.expected_loss
+def _remarks(figures: TrancheFigures, reachable: bool, inputs: Inputs) -> Iterator[Note]:
+    options, expected = inputs.options, figures.expected_loss
     if not reachable:
         yield info("tranche-out-of-reach", "it attaches above all that its pool can lose.")
     elif not expected:
@@ -163,19 +166,16 @@ def _remarks(figures: TrancheFigures, reachable: bool, context: Context) -> Iter
         yield warning("precision-not-reached", message)
 
 
-def retained_risk(context: Context) -> RetainedRisk | None:
-    return context.credit if isinstance(context.credit, RetainedRisk) else None
-
-
-def run_retained(risk: RetainedRisk, context: Context) -> RetainedResult:
-    request = Request(context.levels, context.measure)
-    result = stand_alone(risk, request, context.options, context.progress).summarised(context.group_by, ["obligor"])
-    result = with_years(result, risk.horizon, lambda date: risk.until(date).part, context.options, context.progress)
-    notes = [note.about("Retained") for note in result.notes] + [_MODELS_BEFORE_SALE] * bool(context.models)
-    names = [each.tranche.name for each in context.project.tranches or () if each.sold]
+def run_retained(risk: RetainedRisk, inputs: Inputs, models: Models) -> RetainedResult:
+    result = result_alone(risk, inputs)
+    result = with_years(result, risk.horizon, lambda date: risk.until(date).part, inputs.options, inputs.progress)
+    notes = [note.about("Retained") for note in result.notes] + ([_MODELS_BEFORE_SALE] if models.by_name else [])
+    names = [each.tranche.name for each in inputs.project.tranches or () if each.sold]
     choices = [names, *([name] for name in names if len(names) > 1)]
-    known = list(_plain_difference(result, context))
-    freed = known + _paired_differences(risk, choices[len(known) :], context)
+    known = list(
+        _plain_difference(result, models.by_name.get("simulation" if risk.revaluation is None else "migration"))
+    )
+    freed = known + _paired_differences(risk, choices[len(known) :], inputs)
     together, *each = (_relief(risk, chosen, *pair) for chosen, pair in zip(choices, freed, strict=True))
     return RetainedResult(
         **vars(replace(result, notes=once(notes))),
@@ -185,9 +185,9 @@ def run_retained(risk: RetainedRisk, context: Context) -> RetainedResult:
     )
 
 
-def _plain_difference(retained: Result, context: Context) -> Iterator[tuple[float, float]]:
+def _plain_difference(retained: Result, book: Result | None) -> Iterator[tuple[float, float]]:
     """The book's capital less the retained, with its error, where that is small. The report then adds up."""
-    if book := context.models.get("simulation" if context.revaluation is None else "migration"):
+    if book is not None:
         before, after = book.levels[-1], retained.levels[-1]
         freed = (before.capital or 0.0) - (after.capital or 0.0)
         error = math.hypot(before.capital_se or 0.0, after.capital_se or 0.0)
@@ -196,20 +196,19 @@ def _plain_difference(retained: Result, context: Context) -> Iterator[tuple[floa
 
 
 def _paired_differences(
-    risk: RetainedRisk, choices: Sequence[Sequence[str]], context: Context
+    risk: RetainedRisk, choices: Sequence[Sequence[str]], inputs: Inputs
 ) -> list[tuple[float, float]]:
     """For each choice of sold tranches, the book is simulated as if these were kept, beside what is retained."""
-    part, level, found = risk.part, context.levels[-1], []
+    part, found = risk.part, []
     assert isinstance(part, Retained)
     if risk.events.is_certain or not choices:
         return [(0.0, 0.0)] * len(choices)
     versions = [part, *(part.with_sales(_sales(risk, names, among=False)) for names in choices)]
-    options = context.options.apart(_STREAM).model_copy(update={"contributions": False})
-    retained, *others = simulate(Retained.layered(versions), [level], options, context.progress).samples
-    for names, sample in zip(choices, others, strict=True):
-        sales, change = _sales(risk, names, among=True), paired.change(retained, sample, level)
-        error = math.hypot(getattr(change, f"{context.measure}_se"), ceded_error(sales))
-        found.append((getattr(change, context.measure) - ceded(sales), error))
+    run = simulate_together(inputs, [Sum([Member(CREDIT, each)]) for each in versions], _STREAM).run
+    for names, sample in zip(choices, run.samples[1:], strict=True):
+        sales, change = _sales(risk, names, among=True), paired.change(run.samples[0], sample, inputs.levels[-1])
+        error = math.hypot(getattr(change, f"{inputs.measure}_se"), ceded_error(sales))
+        found.append((getattr(change, inputs.measure) - ceded(sales), error))
     return found
 
 

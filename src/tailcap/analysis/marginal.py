@@ -1,0 +1,91 @@
+"""The change in the total's VaR and ES from a trade in one part, which is small beside the bank.
+
+Both banks are simulated on the same scenarios, so all that they share cancels. That is not enough for a small loan,
+which defaults in few scenarios. Each scenario is therefore split in two: one branch in which none of the affected
+obligors defaults, and one in which at least one is made to, each with its exact weight.
+"""
+
+import math
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from tailcap.analysis.inputs import Inputs
+from tailcap.core.holding import Trade
+from tailcap.core.montecarlo import paired
+from tailcap.core.montecarlo.part import Scenarios
+from tailcap.core.montecarlo.runner import Block, Run, simulate
+from tailcap.core.montecarlo.sample import Body, Estimate, Sample, Summary, summarise
+from tailcap.core.montecarlo.sums import Member, Sum
+from tailcap.core.montecarlo.versions import side_by_side
+from tailcap.core.notes import Note
+from tailcap.numerics.streams import keyed
+
+_WANTED_ERROR = 0.01  # of the change
+_MOST_SCENARIOS = 500_000
+_MOST_WORK = 1e10  # positions × scenarios
+_DEALS, _REST = "the positions that change", "the rest of the bank"
+
+
+class Effect(NamedTuple):
+    before: Estimate
+    change: paired.Change
+    expected_loss: tuple[float, float, float | None, float | None]
+    """Of the total before, its change, and their errors where they are simulated."""
+    scenarios: int
+    notes: tuple[Note, ...]
+
+
+def _versions(name: str, trade: Trade, before: Sum, after: Sum) -> tuple[Sum, Sum, Sum]:
+    """The bank with an output for before and one for after, and the positions that change as they are in each."""
+    rest = {} if trade.touched_before.all() else {name: trade.before.only(~trade.touched_before).part}
+    others, changing = [], []
+    for total, holding, touched in (
+        (before, trade.before, trade.touched_before),
+        (after, trade.after, trade.touched_after),
+    ):
+        own = {_DEALS: (holding if touched.all() else holding.only(touched)).part} if holding and touched.any() else {}
+        total = total.replacing(name, rest | own, trade.before.shared_factors)
+        others.append(Sum([each for each in total.members if each.name != _DEALS], total.dimension, total.certain))
+        changing.append(Sum([each for each in total.members if each.name == _DEALS], total.dimension))
+    affected = side_by_side(changing)
+    affected.has_rare_events = False  # the split does better
+    return Sum([Member(_REST, side_by_side(others)), Member(_DEALS, affected)]), *changing  # type: ignore[return-value]
+
+
+def effect(inputs: Inputs, name: str, trade: Trade, before: Sum, after: Sum) -> Effect:
+    """`before` and `after` are the two totals. The run grows until the change is known to 1%, if it can."""
+    level, measure, options, progress = inputs.levels[-1], inputs.measure, inputs.options, inputs.progress
+    both, old_part, new_part = _versions(name, trade, before, after)
+    moved, moved_se = new_part.expected_loss - old_part.expected_loss, paired.expected_change_se(old_part, new_part)
+    expected = both.expected_loss, moved, both.expected_loss_se or None, moved_se or None
+    most = int(min(_MOST_SCENARIOS, _MOST_WORK / len(trade.touched_before), options.max_scenarios))
+    settings = options.model_copy(update={"contributions": True, "max_scenarios": max(most, 4096)})
+    while True:
+        run = simulate(both, [level], settings, progress)
+        ceiling = min(sample.distribution.var(max(1 - 6 * (1 - level), 0)) for sample in run.samples)
+        body = Body(run.samples[0].body.floor, ceiling if level > 0.9 else -math.inf)
+        blocks = list(run.map(partial(_branches, run, both, body), run.blocks, "Comparing"))
+        old, new = (Sample(parts, run.samples[0].batches, body) for parts in zip(*blocks, strict=True))
+        change = paired.change(old, new, level)
+        size, error = abs(getattr(change, measure)), getattr(change, f"{measure}_se")
+        if options.scenarios or error <= _WANTED_ERROR * size or 2 * run.scenarios > most:
+            notes = tuple(note for note in run.notes if note.code == "level-on-jump")
+            return Effect(old.estimate(level), change, expected, run.scenarios, notes)
+        growth = min((error / (_WANTED_ERROR * size + 1e-100)) ** 2 * 1.2, 64)
+        settings = settings.model_copy(update={"scenarios": min(math.ceil(max(growth, 2) * run.scenarios), most)})
+
+
+def _branches(run: Run, both: Sum, body: Body, block: Block) -> list[Summary]:
+    """Of the bank before and after. Each scenario stands twice, once for each branch."""
+    (scenarios, generator), (losses, weights) = run.restart(block), run.recall(block)
+    deals = both[_DEALS].part
+    unforced = Scenarios(both[_DEALS].own(scenarios.factors), np.full_like(scenarios.forced, -1))
+    rests = losses[:2] - deals.outcome(unforced, keyed(generator, _DEALS)).losses[:2]
+    spared, hit, probability = deals.split(unforced.factors, keyed(generator, "split"))
+    shared = np.column_stack([weights * (1 - probability), weights * probability]).ravel()
+    totals = (
+        np.column_stack([rest + one, rest + other]).ravel() for rest, one, other in zip(rests, spared, hit, strict=True)
+    )
+    return [summarise(each, shared, 2 * block.batches, block.first_batch, body) for each in totals]

@@ -1,0 +1,1 @@
+"""The loan books on the way from one date to another."""

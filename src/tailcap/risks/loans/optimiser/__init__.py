@@ -1,0 +1,1 @@
+"""The scales of groups of loans that need the least capital."""

@@ -1,0 +1,1 @@
+"""The loan book in the reports."""
