@@ -72,3 +72,4 @@ nav:
       - validation.md
       - performance.md
   - development.md
+      - plugins.md

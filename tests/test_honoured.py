@@ -125,6 +125,7 @@ NOT_AN_INPUT = {
     "guaranteed": "it qualifies the guarantor",
     "guarantor_pd": "it qualifies the guarantor",
     "guarantor_sector": "it qualifies the guarantor",
+    "guarantor_class": "it qualifies the guarantor",
     "dependence.degrees_of_freedom": "it is given together with the copula",
     "dependence.repair": "it turns an error into a matrix, with a warning",
     "run.models": "it chooses what is shown",

@@ -53,14 +53,14 @@ def test_a_recovery_above_the_value(coupon, warned):
 @pytest.mark.parametrize(
     ("name", "code"),
     [
-        ("MÜLLER AG", "deal-with-known-obligor"),
-        ("Muller A.G.", "deal-with-known-obligor"),
-        ("Müller GmbH", "near-match"),
+        ("MÜLLER BAU AG", "deal-with-known-obligor"),
+        ("Muller Bau A.G.", "deal-with-known-obligor"),
+        ("Müller Bau GmbH", "near-match"),
         ("Z", None),
     ],
 )
 def test_a_deal_whose_obligor_is_spelled_differently(name, code):
-    book = tailcap.read_book({"obligor": ["Müller AG", "Y"], "exposure": [5, 7], "pd": [0.02, 0.02]})
+    book = tailcap.read_book({"obligor": ["Müller Bau AG", "Y"], "exposure": [5, 7], "pd": [0.02, 0.02]})
     deal = tailcap.read_book({"obligor": [name], "exposure": [4], "pd": [0.02]})
     found = {note.code for note in tailcap.what_if(book, add=deal, scenarios=4096).notes}
     assert found & {"deal-with-known-obligor", "near-match"} == {code} - {None}

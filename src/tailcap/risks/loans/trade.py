@@ -16,6 +16,7 @@ from tailcap.core.errors import InputError, Problem, counted, listed, quoted
 from tailcap.core.factor_model import FactorModel
 from tailcap.core.guarantees import find
 from tailcap.core.holding import Trade
+from tailcap.core.keys import near_matches
 from tailcap.core.notes import Note, info, warning
 from tailcap.numerics.arrays import Bools, Floats
 from tailcap.risks.loans.building import with_book
@@ -28,6 +29,7 @@ from tailcap.risks.loans.rows import reread
 _ACROSS_ROWS = {"negative-exposure", "guarantor-is-obligor", "own-guarantor", "guarantor-sector", "guarantee-capped"}
 """The notes of a tape that depend on several of its rows."""
 _SAME = 1e-12
+_MOST_NAMED = 5
 
 
 def trade(loans: CreditRisk, stays: Bools, deals: Deals | None, inputs: Inputs) -> Trade:
@@ -174,22 +176,17 @@ def _near_matches(book: Book, kept: int, column: str) -> Iterator[Note]:
     """A deal's obligor or group that the book spells a little differently counts as new, which lowers capital."""
     if column not in book.labels:
         return
-    own, theirs = (
-        text.drop_nulls().unique(maintain_order=True)
-        for text in (book.labels[column][:kept], book.labels[column][kept:])
-    )
-    if not len(new := theirs.filter(~theirs.is_in(own.implode()))):
+    names = book.labels[column]
+    own = names.gather(np.argsort(-book.exposure[:kept], kind="stable")).drop_nulls().unique(maintain_order=True)
+    new = names[kept:].drop_nulls().unique(maintain_order=True)
+    if not len(new := new.filter(~new.is_in(own.implode()))):
         return
-    places = find(_letters(new), _letters(own))
-    if pairs := [
-        f'"{name}" and "{own[place]}"' for name, place in zip(new, places.tolist(), strict=True) if place >= 0
-    ]:
-        yield warning(
-            "near-match",
-            f"The deals and the book have {column}s whose names differ only in accents, spaces or punctuation: "
-            f"{listed(pairs, most=5)}. They count as unrelated. If they are the same, spell them as the book does.",
+    pairs = [pair for pair in near_matches(pl.concat([new, own])).items() if any(name in new for name in pair)]
+    numbers = find(new.str.strip_chars_start("0"), own.str.strip_chars_start("0")).tolist()
+    pairs += ((name, own[place]) for name, place in zip(new, numbers, strict=True) if place >= 0)
+    if pairs:
+        both = listed([f'"{name}" beside "{other}"' for name, other in pairs], most=_MOST_NAMED)
+        message = (
+            f"These {column}s count as unrelated, but may be one: {both}. If so, spell the deal's as the book does."
         )
-
-
-def _letters(names: pl.Series) -> pl.Series:
-    return names.str.normalize("NFKD").str.to_lowercase().str.replace_all(r"[^\pL\pN]|^0+", "")
+        yield warning("near-match", message)
