@@ -72,4 +72,4 @@ nav:
       - validation.md
       - performance.md
   - development.md
-      - plugins.md
+  - plugins.md

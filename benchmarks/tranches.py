@@ -10,8 +10,8 @@ from benchmarks.harness import ASSET_CORRELATION, DEPENDENCE, SECTOR_CORRELATION
 from tailcap.core.montecarlo.part import Aim
 from tailcap.core.montecarlo.runner import SimulationSettings
 from tailcap.credit.tranches.pools import Pool, Tranche
-from tailcap.credit.tranches.valuation import Valuation
 from tailcap.risks.loans.risk import CreditRisk
+from tailcap.risks.loans.tranches.valuation import Valuation
 
 _PRECISION = 0.01
 _STACKS = {"0, 1, 2 and 3%": (0, 0.01, 0.02, 0.03, 1), "0, 1, 3 and 6%": (0, 0.01, 0.03, 0.06, 1)}

@@ -79,9 +79,14 @@ def test_the_summary_has_the_hardest_stresses_and_the_largest_shares_of_the_tota
     assert bars.mark == 1e8
     assert Document.of(crowded).summary.verdict[0].endswith("too little.")
     for by, bars in zip(("region", "obligor"), drawn(crowded, Question.WHO), strict=True):
-        name, capital = crowded.sections["aggregation"].parts["credit"].contributions(by).select(by, "capital").row(0)
+        rows = crowded.contributions(by).select(by, "capital")
+        name, capital = rows.drop_nulls(by).row(0) if by == "obligor" else rows.row(0)
         first = bars.table.rows[0]
-        assert (first[0], first[1], first[-1]) == (name, capital, pytest.approx(capital / cover.required))
+        assert (first[0], first[1], first[-1]) == (
+            name or "(none)",
+            pytest.approx(capital),
+            pytest.approx(capital / cover.required),
+        )
 
 
 def test_the_summary_never_calls_the_limits_kept_while_a_large_exposure_is_too_large():

@@ -98,9 +98,10 @@ def concentrations(analysis: Analysis) -> Panel | None:
         if not bars or len(names) < 2:
             bars.append(_bars(f"The largest by {by}", f"{by.capitalize()} ", shares[:_ROWS], total))
         if total > 0:
-            subject = named(shares[0].name) if shares[0].name != NO_VALUE else f"what has no {by}"
-            share = f"{shares[0].capital / total:.0%}" + ("" if sentences else f" of {of_what}")
-            sentences.append(f"By {by}, {subject} takes most: {share}.")
+            first = next(each for each in shares if each.name != NO_VALUE)
+            share = f"{first.capital / total:.0%}" + ("" if sentences else f" of {of_what}")
+            rest = f", but {shares[0].capital / total:.0%} has no {by}" if shares[0] is not first else ""
+            sentences.append(f"By {by}, {named(first.name)} takes most: {share}{rest}.")
     if len(names := names[:_ROWS]) > 1:
         bars.append(_bars("The largest names", "Name", names, total))
         if total > 0:

@@ -68,7 +68,7 @@ def test_spreads_agree_with_convolution_at_each_payment_date(tmp_path, horizon):
 
 def test_dates_that_do_not_fit_one_run_give_the_same_spread(tmp_path, monkeypatch):
     [together], _ = valued(tmp_path, tranches=STACK[1:2])
-    monkeypatch.setattr("tailcap.credit.tranches.valuation._MOST_CELLS", 4 * len(LOANS))
+    monkeypatch.setattr("tailcap.risks.loans.tranches.valuation._MOST_CELLS", 4 * len(LOANS))
     [apart], _ = valued(tmp_path, tranches=STACK[1:2])
     assert apart.fair_spread != together.fair_spread
     assert_close(apart.fair_spread, together.fair_spread, apart.fair_spread_se)

@@ -13,9 +13,9 @@ from tailcap.core.notes import Note, warning
 from tailcap.core.result import Allocation
 from tailcap.credit.tranches.pools import Pool, kept
 from tailcap.credit.tranches.retained import Retained, Sale
-from tailcap.credit.tranches.valuation import Valuation
 from tailcap.numerics.arrays import Bools, Floats, Ints, share, sum_by
 from tailcap.risks.loans.risk import CreditRisk
+from tailcap.risks.loans.tranches.valuation import Valuation
 
 _POOL_DIVIDED = warning(
     "pool-divided",

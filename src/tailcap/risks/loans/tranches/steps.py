@@ -25,9 +25,9 @@ from tailcap.core.record import UNSAVED, WHOLE, Record
 from tailcap.core.result import Result
 from tailcap.credit.tranches.losses import NEGLIGIBLE
 from tailcap.credit.tranches.retained import Retained, Sale, ceded, ceded_error
-from tailcap.credit.tranches.valuation import Valuation
 from tailcap.risks.loans.risk import CreditRisk, loans_of
 from tailcap.risks.loans.tranches.risk import RetainedRisk, before_sale
+from tailcap.risks.loans.tranches.valuation import Valuation
 
 _STREAM = 403  # a branch of the seed that nothing else uses
 _PLAIN_ENOUGH = 0.015  # the relative error of a difference, beyond which a run of its own finds it
