@@ -55,7 +55,7 @@ def test_a_recovery_above_the_value(coupon, warned):
     [
         ("MÜLLER BAU AG", "deal-with-known-obligor"),
         ("Muller Bau A.G.", "deal-with-known-obligor"),
-        ("Müller Bau GmbH", "near-match"),
+        ("Müller Bau", "near-match"),
         ("Z", None),
     ],
 )

@@ -72,7 +72,8 @@ def _on_common_factors(old: Book, new: Book) -> tuple[Book, Book]:
         for k, (book, own) in enumerate(zip(books, places, strict=True)):
             if getattr(book, several) != names:
                 columns: dict[str, Any] = {key: own[getattr(book, key)] for key in (one, f"guarantor_{one}")}
-                books[k] = replace(book, **columns | {several: names})
+                columns[several] = names
+                books[k] = replace(book, **columns)
     return books[0], books[1]
 
 
