@@ -1,8 +1,10 @@
-"""Reading a book from a workbook and from reports with subtotals, against the libraries that parse the files."""
+"""Reading a book from a workbook, a database and reports with subtotals, against the libraries that parse the files."""
 
+import sqlite3
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from contextlib import closing
 from pathlib import Path
 
 import fastexcel
@@ -13,6 +15,7 @@ import xlsxwriter
 import tailcap
 from benchmarks.harness import Measurement, in_fresh_process, seconds, write_synthetic_book
 
+_QUERY = "select * from loans"
 _GROUP = 50
 """Loans under each subtotal."""
 
@@ -29,6 +32,11 @@ def measurements() -> Iterator[Measurement]:
         yield Measurement("A workbook of 200,000 rows with percent formats", ours, "s")
         yield Measurement("That over fastexcel alone", ours / theirs, at_most=3)
         yield Measurement("The same in CPU time", _cpu_seconds(readers[0]) / _cpu_seconds(readers[1]))
+
+        database = _database(pl.read_csv(write_synthetic_book(200_000, folder)), folder)
+        ours = seconds(lambda: tailcap.read_book(database=f"sqlite:///{database}", query=_QUERY))
+        yield Measurement("A query of 200,000 rows from SQLite", ours, "s")
+        yield Measurement("That over fetching its rows alone", ours / seconds(lambda: _rows(database)))
 
         books = [write_synthetic_book(size, folder) for size in (1000, 100_000, 1_000_000)]
         plain = seconds(lambda: tailcap.read_book(books[-1]))
@@ -50,6 +58,18 @@ def _cpu_seconds(work: Callable[[], object]) -> float:
 
 def _seconds_to_read(path: Path) -> float:
     return seconds(lambda: tailcap.read_book(path), 2)
+
+
+def _database(book: pl.DataFrame, folder: Path) -> Path:
+    with closing(sqlite3.connect(path := folder / "bank.db")) as database, database:
+        database.execute(f"create table loans ({', '.join(book.columns)})")
+        database.executemany(f"insert into loans values ({', '.join('?' * book.width)})", book.iter_rows())
+    return path
+
+
+def _rows(path: Path) -> list[object]:
+    with closing(sqlite3.connect(path)) as database:
+        return database.execute(_QUERY).fetchall()
 
 
 def _workbook(book: pl.DataFrame, folder: Path) -> Path:

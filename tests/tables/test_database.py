@@ -77,7 +77,12 @@ def test_faults(command, project, setting, message):
 
 @pytest.mark.parametrize(
     "url",
-    ["postgresql://me:s3cret@db/bank", "postgresql://me:s3@cr/e?t@db:5432/bank", "mssql:///?odbc_connect=PWD%3Ds3cret"],
+    [
+        "postgresql://me:s3cret@db/bank",
+        "postgresql://me:s3@cr/e?t@db:5432/bank",
+        "mssql:///?odbc_connect=PWD%3Ds3cret",
+        "host=db password=s3cret",
+    ],
 )
 def test_no_part_of_a_password_is_shown(url):
     assert not {"s3", "cr"} & {without_password(url)[i : i + 2] for i in range(len(url))}

@@ -193,7 +193,9 @@ def fill_merged(cells: Cells, amounts: Sequence[int]) -> None:
         parts = [name for name in (str(place), f"{place}n", f"{place}f") if name in cells.frame]
         cells.frame = cells.frame.with_columns(cells.frame[name].gather(source) for name in parts)
         if place in amounts:
-            cells.replace(place, pl.Series(inside) & cells.text(place).is_not_null(), pl.Series(["0"]))
+            cells.replace(
+                place, pl.Series(inside) & cells.text(place).is_not_null(), pl.repeat("0", len(rows), eager=True)
+            )
         if inside.any() and cells.headers[place]:
             how = "count once, in their first row" if place in amounts else "hold for each of their rows"
             cells.note("merged-cells", f'the merged cells of column "{cells.headers[place]}" {how}.')

@@ -37,6 +37,8 @@ def fetch(database: str, query: str, folder: Path) -> list[tuple[str, list[Any]]
         raise InputError(Problem(message, source)) from None
     except ImportError as error:
         raise InputError(Problem(f"needs a driver ({error}). For PostgreSQL: {_INSTALL}", source)) from None
+    if "@" in (url.host or ""):  # the driver's error would show the rest of the password
+        raise InputError(Problem('write an "@" in the password as "%40".', source))
 
     rows: list[Any] = []
     fault = "cannot be opened, or refused the login"

@@ -25,7 +25,7 @@ def _cells(text: str) -> str:
 
 def without_password(database: str) -> str:
     """A URL's options may hold one too."""
-    return re.sub(r"(?s)(://[^:/]*):.*@", r"\1:***@", database).partition("?")[0]
+    return re.sub(r"(?is)(://[^:/]*:).*(?=@)|(password=|pwd=).*", r"\1\2***", database).partition("?")[0]
 
 
 class TableSettings(Settings):
