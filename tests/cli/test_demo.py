@@ -26,6 +26,10 @@ def test_the_demo_writes_everything_and_its_contributions_add_up(command, reques
         "path": "loans.csv",
         "sha256": hashlib.sha256(Path("tailcap-demo/loans.csv").read_bytes()).hexdigest(),
     } in result["inputs"]
+    assert list(result["entities"]) == ["Parent", "Leasing", "Home loans"]
+    assert sum(each["contribution"] for each in result["entities"].values()) == pytest.approx(
+        result["headline"]["capital"]
+    )
     for name in ("simulation", "asrf", "pykhtin", "creditrisk-plus"):
         parts, model = pl.read_csv(f"tailcap-demo/contributions-{name}.csv"), result["models"][name]
         assert parts.columns[:8] == ["id", "obligor", "sector", "exposure", "expected_loss", "std", "var", "es"]

@@ -29,6 +29,7 @@ _SCALE = (
 )
 # Collateral, share of the loans, and the mean and standard deviation of the LGD.
 _COLLATERAL = (("none", 0.45, 0.45, 0.25), ("property", 0.3, 0.25, 0.18), ("receivables", 0.25, 0.35, 0.22))
+_LARGEST_LEASE = 5e6
 _LARGE_NAMES = ((260e6, "BBB+"), (210e6, "A-"), (170e6, "BBB-"), (140e6, "BBB"), (110e6, "BB+"))
 
 
@@ -74,7 +75,12 @@ def _loans() -> pl.DataFrame:
         exposure=np.round(total[owner] * part / np.bincount(owner, part)[owner], -2).astype(np.int64),
         maturity=np.round(1 + 4 * generator.beta(1.4, 1.8, len(owner)), 1),
     )
-    return loans.select(pl.Series("id", [f"L{number + 1:05d}" for number in range(len(owner))]), pl.all())
+    leased = (pl.col("collateral") == "receivables") & (pl.col("exposure") < _LARGEST_LEASE)
+    return loans.select(
+        pl.Series("id", [f"L{number + 1:05d}" for number in range(len(owner))]),
+        pl.all(),
+        entity=pl.when(leased).then(pl.lit("Leasing")).otherwise(pl.lit("Parent")),
+    )
 
 
 def _priced(loans: pl.DataFrame) -> pl.DataFrame:
