@@ -7,13 +7,13 @@ every contribution (the jackknife).
 from collections.abc import Iterator
 from functools import partial
 from itertools import groupby
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from tailcap.core.deviations import Deviations
-from tailcap.core.montecarlo.part import Replay
+from tailcap.core.montecarlo.part import Replay, Tally
 from tailcap.core.montecarlo.runner import Block, Run
 from tailcap.core.montecarlo.sums import Sum
 from tailcap.core.montecarlo.tail import Tail
@@ -42,16 +42,6 @@ class Shares(NamedTuple):
     notes: tuple[Note, ...] = ()
 
 
-class _Rows(Protocol):
-    """What is allocated to. See `Part`."""
-
-    @property
-    def tally_size(self) -> int: ...
-    def tally(self, replay: Replay) -> Floats: ...
-    def shares(self, tally: Floats, mass: Floats, tail: Tail) -> Floats: ...
-    def room_to_adjust(self, shares: Floats) -> Floats: ...
-
-
 def to_positions(run: Run, level: float) -> Shares:
     """Of the run's own part."""
     return _allocate(run, level, run.part, run.part.offset)
@@ -71,9 +61,13 @@ def to_positions_of(run: Run, total: Sum, index: int, level: float, members: Sha
     return _allocate(run, level, _Member(total, index), total.members[index].part.offset, target)
 
 
-class _Member:
+class _Member(Tally):
     def __init__(self, total: Sum, index: int) -> None:
-        self._total, self._index, self.tally_size = total, index, total.tally_size
+        self._total, self._index = total, index
+
+    @property
+    def tally_size(self) -> int:
+        return self._total.tally_size
 
     def tally(self, replay: Replay) -> Floats:
         return self._total.members[self._index].part.tally(self._total.replay_of(self._index, replay))
@@ -85,12 +79,16 @@ class _Member:
         return self._total.members[self._index].part.room_to_adjust(shares)
 
 
-class _Members:
+class _Members(Tally):
     """A member's part of VaR is the intercept of its regression on the total near VaR, so these add up as they are."""
 
     def __init__(self, total: Sum) -> None:
-        self._expected = np.array([member.part.expected_loss for member in total.members])
-        self.tally_size = total.tally_size  # the sections must be those of the positions
+        self._total, self.expected_losses = total, np.array([member.part.expected_loss for member in total.members])
+
+    @property
+    def tally_size(self) -> int:
+        """The sections must be those of the positions."""
+        return self._total.tally_size
 
     def tally(self, replay: Replay) -> Floats:
         near, beyond = replay.tail_weights
@@ -105,12 +103,9 @@ class _Members:
         slope = covariance[1:] / covariance[0] if covariance[0] > 1e-5 * tilted[0] else 0.0
         return np.array([near[1:] - slope * near[0], beyond[1:]])
 
-    def room_to_adjust(self, shares: Floats) -> Floats:
-        return np.abs(shares - self._expected)
-
 
 def _allocate(
-    run: Run, level: float, rows: _Rows, offset: float, target: tuple[Floats, Floats] | None = None
+    run: Run, level: float, rows: Tally, offset: float, target: tuple[Floats, Floats] | None = None
 ) -> Shares:
     """`target` holds the VaR and ES to be shared out, and their deviations. Default: those of the run."""
     tail = Tail.of(run.samples[0], level, run.part.smallest_loss)
@@ -163,7 +158,7 @@ def _scale(portion: Floats) -> Floats:
     return np.sqrt(1 - portion) * stdtrit(freedom, 0.975) / ndtri(0.975)
 
 
-def _by_section(run: Run, rows: _Rows, tail: Tail, section: Ints) -> tuple[Floats, Singles, Floats]:
+def _by_section(run: Run, rows: Tally, tail: Tail, section: Ints) -> tuple[Floats, Singles, Floats]:
     """The whole tally, and each section's tally and sums.
 
     Much of a large tally is 0, and takes no memory if it is never written. One array goes back to the system whole.
@@ -184,7 +179,7 @@ def _keep(tally: Floats, whole: Floats, own: Singles) -> None:
             whole[i], own[i] = whole[i] + tally[i], tally[i]
 
 
-def _tallied(run: Run, rows: _Rows, tail: Tail, section: Ints) -> Iterator[tuple[Floats, Floats]]:
+def _tallied(run: Run, rows: Tally, tail: Tail, section: Ints) -> Iterator[tuple[Floats, Floats]]:
     """For each section: the weights near VaR and in the tail with the excess over VaR, and the rows' tally."""
     replayed = zip(section, run.map(partial(_replay, run, rows, tail), run.blocks, "Allocating"), strict=True)
     for _, members in groupby(replayed, lambda pair: pair[0]):
@@ -195,7 +190,7 @@ def _tallied(run: Run, rows: _Rows, tail: Tail, section: Ints) -> Iterator[tuple
         yield sums, tally
 
 
-def _replay(run: Run, rows: _Rows, tail: Tail, block: Block) -> tuple[Floats, Floats]:
+def _replay(run: Run, rows: Tally, tail: Tail, block: Block) -> tuple[Floats, Floats]:
     replay = Replay(*run.restart(block), *run.recall(block), float(run.proposal.event_share), tail)
     near, beyond = replay.tail_weights
     return np.array([near.sum(), beyond.sum(), (beyond * (replay.losses[0] - tail.var)).sum()]), rows.tally(replay)
@@ -208,11 +203,11 @@ def _of_the_run(run: Run, level: float, residuals: Floats) -> tuple[Floats, Floa
     return np.array(estimate[:2]), pattern / np.linalg.norm(pattern, axis=0) * estimate[2:]
 
 
-def _adding_up_to(total: float, shares: Floats, rows: _Rows) -> tuple[Floats, Floats]:
+def _adding_up_to(total: float, shares: Floats, rows: Tally) -> tuple[Floats, Floats]:
     """Close the gap, of the order of a standard error, between two estimates of the total.
 
-    Each row takes a part of it by its leeway, and these parts are returned too. A wide gap is closed in steps, so that
-    no contribution passes a bound at which its leeway ends.
+    Each row takes a part of it by its room to adjust, and these parts are returned too. A wide gap is closed in
+    steps, so that no contribution passes a bound at which its room ends.
     """
     for _ in range(_MOST_STEPS):
         room, gap = rows.room_to_adjust(shares), total - shares.sum()

@@ -1,4 +1,8 @@
-"""A part: any loss that can be simulated, from one loan to the whole bank."""
+"""A part: any loss that can be simulated, from one loan to the whole bank.
+
+It plays three roles: a `Loss` for the runner, a `Guide` for the sampler and a `Tally` for the allocation. Only the
+first must be written. The other two have defaults, and are worth writing for speed and for contributions by position.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -67,11 +71,8 @@ class Replay(NamedTuple):
         return self.weights * self.tail.membership(self.losses[0])
 
 
-class Part(ABC):
-    """A loss in currency, as a function of standard normal factors and of a random stream of its own.
-
-    Only `outcome` and `mean` are required. The other methods make the sampling faster, or allocate to positions.
-    """
+class Loss(ABC):
+    """A loss in currency, as a function of standard normal factors and of a random stream of its own."""
 
     dimension: int
     expected_loss: float
@@ -84,11 +85,6 @@ class Part(ABC):
     smallest_loss, largest_loss = -math.inf, math.inf
     baseline = 0.0
     """The precision is relative to ES less this. It is for a loss that holds income, whose ES may be near 0."""
-    has_rare_events = False
-
-    expected_losses: Floats = np.empty(0)
-    """Of each position to which the part allocates. With `offset` they add up to the expected loss."""
-    offset = 0.0
 
     @abstractmethod
     def outcome(self, scenarios: Scenarios, generator: np.random.Generator) -> Outcome:
@@ -102,7 +98,12 @@ class Part(ABC):
         """The exact standard deviation, where it is known."""
         return None
 
-    # Aiming. However badly it is done, the estimates stay unbiased.
+
+class Guide(Loss):
+    """Where the sampler should look for large losses. However badly that is done, the estimates stay unbiased."""
+
+    has_rare_events = False
+    """Whether `force_events` is written."""
 
     @property
     def aimed(self) -> int:
@@ -129,7 +130,13 @@ class Part(ABC):
         """Pick a rare event for each uniform, and draw the factors given that it happens."""
         raise NotImplementedError
 
-    # Allocation. The engine adds up the tallies of all blocks, and gets the errors by leaving some of them out.
+
+class Tally:
+    """How a total is shared out. The tallies of all blocks are added up, and leaving some out gives the errors."""
+
+    expected_losses: Floats = np.empty(0)
+    """Of each position. With `offset` they add up to the expected loss."""
+    offset = 0.0
 
     @property
     def allocates(self) -> bool:
@@ -155,7 +162,12 @@ class Part(ABC):
         """How far each of these contributions may be moved, so that they add up to their total."""
         return np.abs(shares - self.expected_losses)
 
-    # Stress and what-if.
+
+class Part(Guide, Tally):
+    """A subclass sets `dimension` and `expected_loss`, and writes `outcome` and `mean`.
+
+    The methods here are shortcuts for stress and what-if, which also work without them.
+    """
 
     def shares_random_numbers(self, other: "Part") -> bool:
         """Whether `layered` can simulate the two on the same random numbers."""
@@ -163,7 +175,7 @@ class Part(ABC):
 
     @classmethod
     def layered(cls, parts: Sequence[Self]) -> "Part":
-        """One part with an output for each of these, in which the same obligors have the same luck."""
+        """One part with an output for each of these, in which the same obligors have the same own noise."""
         raise NotImplementedError
 
     def split(self, factors: Floats, generator: np.random.Generator) -> Split:

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailcap.core.montecarlo.part import Outcome, Part, Scenarios
+from tailcap.core.montecarlo.part import Guide, Outcome, Scenarios
 from tailcap.numerics.arrays import Floats, Ints
 from tailcap.numerics.elementary import bits_of, normal_cdf, normal_quantile
 from tailcap.numerics.jit import kernel
@@ -74,7 +74,7 @@ class Proposal:
         _locate(distance, self._heights, bands, ratio)
         return bands, ratio
 
-    def scenarios(self, part: Part, batches: Ints, generator: np.random.Generator) -> Scenarios:
+    def scenarios(self, part: Guide, batches: Ints, generator: np.random.Generator) -> Scenarios:
         """Draw batches of the given sizes."""
         size = int(batches.sum())
         factors, forced = normals(generator, part.dimension * size).reshape(-1, size), np.full(size, -1)
@@ -88,7 +88,7 @@ class Proposal:
             factors[:, rare], forced[rare] = part.force_events(picks, generator)
         return Scenarios(factors, forced)
 
-    def draw(self, part: Part, batches: Ints, generator: np.random.Generator) -> Draw:
+    def draw(self, part: Guide, batches: Ints, generator: np.random.Generator) -> Draw:
         """Simulate batches of the given sizes."""
         scenarios = self.scenarios(part, batches, generator)
         return self.weigh(scenarios, part.outcome(scenarios, generator))

@@ -18,7 +18,7 @@ class Member(NamedTuple):
     """A part's place in a sum."""
 
     name: str
-    """It keys the part's random stream, so that no member's luck depends on the others."""
+    """It keys the part's random stream, so that no member's random numbers depend on the others."""
     part: Part
     embedding: Floats | None = None
     """Orthonormal rows that make the part's factors from the first of the sum's. Default: the first are its own."""

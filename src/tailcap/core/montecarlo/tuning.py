@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from tailcap.core.distribution import LossDistribution
-from tailcap.core.montecarlo.part import Part
+from tailcap.core.montecarlo.part import Guide
 from tailcap.core.montecarlo.proposal import Draw, Proposal
 from tailcap.numerics.arrays import Bools, Floats, Ints, share
 from tailcap.numerics.jit import kernel
@@ -15,7 +15,7 @@ from tailcap.numerics.linear import product
 
 _FEW_CANDIDATES = 16
 _FEW_PEAKS = 4
-_RIVAL = 0.4  # beyond those few, a suspect is kept if it alone does this part of the worst direction's harm
+_HARMFUL = 0.4  # beyond those few, a candidate is kept if it alone does this part of the worst direction's harm
 _SAME_DIRECTION = 0.985  # cosine
 _COVERED = 0.9  # cosine: a direction this close to a peak needs no ladder of its own
 _RUNGS_PAST_LEVEL = 8
@@ -35,7 +35,7 @@ _EXCESS_WEIGHT = 1 / 8
 _STEPS = 24
 
 
-def broad_proposal(part: Part, level: float) -> Proposal:
+def broad_proposal(part: Guide, level: float) -> Proposal:
     """A proposal for the pilot run, spread over every direction and depth that could matter."""
     groups = _directions(part, max(float(ndtri(level)), 1.0))
     counts = [len(directions) for directions in groups]
@@ -47,7 +47,7 @@ def broad_proposal(part: Part, level: float) -> Proposal:
     return Proposal(np.vstack(groups), shares * (1 - event_share) / shares.sum(), event_share)
 
 
-def worst_direction(part: Part, level: float, among: int) -> Floats:
+def worst_direction(part: Guide, level: float, among: int) -> Floats:
     """The unit vector, `among` so many of the first factors, in which the part's loss is largest at this level."""
     radius = max(float(ndtri(level)), 1.0)
     candidates = np.vstack([-np.eye(1, part.dimension), *_directions(part, radius)])
@@ -56,7 +56,7 @@ def worst_direction(part: Part, level: float, among: int) -> Floats:
     return candidates[np.argmax(part.guide(radius * candidates.T))]
 
 
-def _directions(part: Part, radius: float) -> tuple[Floats, Floats, Floats]:
+def _directions(part: Guide, radius: float) -> tuple[Floats, Floats, Floats]:
     """The worst directions at this distance from the origin, the remote causes, and the other plausible candidates.
 
     A remote cause is harmless at the level, but so large further out that it can make much of the ES.
@@ -74,11 +74,11 @@ def _directions(part: Part, radius: float) -> tuple[Floats, Floats, Floats]:
 
     plausible = worst(near, near >= min(0.1, near.max()))
     peaks = _peaks(part, candidates[plausible], radius)
-    rival = values[0] + _RIVAL * (part.guide(radius * peaks.T).max() - values[0])
+    harmful = values[0] + _HARMFUL * (part.guide(radius * peaks.T).max() - values[0])
     peaks = np.vstack([peaks, _all_together(part, peaks)])
-    others = candidates[plausible[: max(_FEW_CANDIDATES, np.count_nonzero(values[1 + plausible] >= rival))]]
+    others = candidates[plausible[: max(_FEW_CANDIDATES, np.count_nonzero(values[1 + plausible] >= harmful))]]
     if len(halfway := _halfway(peaks[:_FEW_PEAKS])):
-        others = np.vstack([halfway[part.guide(radius * halfway.T) >= rival], others])
+        others = np.vstack([halfway[part.guide(radius * halfway.T) >= harmful], others])
     remote = candidates[worst(far, (far > 0.1) & (far > 2 * near))]
     if len(remote):
         remote = np.vstack([_peaks(part, remote, radius + _FURTHER[-1]), remote])
@@ -86,7 +86,7 @@ def _directions(part: Part, radius: float) -> tuple[Floats, Floats, Floats]:
     return peaks, remote, _distinct(np.vstack([peaks, remote, others]), _SAME_DIRECTION)[len(peaks) + len(remote) :]
 
 
-def _all_together(part: Part, peaks: Floats) -> Floats:
+def _all_together(part: Guide, peaks: Floats) -> Floats:
     """The steepest direction at the origin, unless a peak covers it.
 
     Where the factors are many and nearly independent, each peak is one of them alone. Much of the tail then lies
@@ -97,7 +97,7 @@ def _all_together(part: Part, peaks: Floats) -> Floats:
     return direction[(direction @ peaks.T).max(axis=1) < _COVERED]
 
 
-def _peaks(part: Part, peaks: Floats, radius: float) -> Floats:
+def _peaks(part: Guide, peaks: Floats, radius: float) -> Floats:
     """From each start, turn towards the gradient of the guide until the two agree. Several causes give several."""
     for iteration in range(30):
         turned = _unit(1.0001 * peaks + (2 if iteration < 4 else 1) * _unit(part.guide_slope(radius * peaks.T).T))

@@ -35,7 +35,7 @@ def bond_part(valuation: Valuation, moments: LossMoments, granular: bool, offset
 
 
 class BondLoss(Part):
-    """The loss of infinitely many bonds, to which the subclasses add the luck of single issuers.
+    """The loss of infinitely many bonds, to which the subclasses add the defaults of single issuers.
 
     It includes a year's interest, so its ES may lie near 0. The precision is therefore relative to ES less the mean.
     """

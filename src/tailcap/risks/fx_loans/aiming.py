@@ -3,7 +3,7 @@
 A book of good loans loses its spread income in an ordinary bad year, and far more in a much rarer one, when the
 borrowers default together. Sampling aimed at the confidence level would find the first cause and could miss the second
 without any sign in its standard error. So the runner's rare events are shifts of the factors to those remote points
-that add most to the expected shortfall of payments. Where defaults are few, so that the borrowers' own luck makes the
+that add most to the expected shortfall of payments. Where defaults are few, so that the borrowers' own shocks make the
 tail, further events twist their shocks as well.
 """
 
@@ -65,7 +65,7 @@ class MacroLoss(Part):
         return self.income_loss(self.state(factors)) + self.shortfall(factors) + self.offset
 
     def aim(self, level: float, twist: bool = False) -> None:
-        """Along each suspect, find the point beyond the level's own distance with most shortfall × density."""
+        """Along each candidate direction, find the point beyond the level's distance with most shortfall × density."""
         distances = max(float(ndtri(level)), 1.0) + _STEPS
         points = self.candidate_directions()[:, None] * distances[:, None]
         rise = self.shortfall(points.reshape(-1, self.dimension).T) - self.shortfall(np.zeros((self.dimension, 1)))

@@ -88,7 +88,7 @@ class Burden:
     def boosts(self, terms: Terms, buckets: Buckets, level: float) -> Floats:
         """Twists in proportion to each bucket's loss given default, together as unlikely as half the way to the level.
 
-        They are 1, for no twist, where defaults are too many or too rare for the borrowers' own luck to matter.
+        They are 1, for no twist, where defaults are too many or too rare for the borrowers' own shocks to matter.
         """
         expected = buckets.candidates((0.5 - _ANCHOR) * self.std)
         if not 10 * (1 - level) < expected.sum() < _FEW_DEFAULTS:
