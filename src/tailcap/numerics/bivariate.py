@@ -23,12 +23,12 @@ def bivariate_normal_cdf(h: ArrayLike, k: ArrayLike, correlation: ArrayLike) -> 
     arguments = np.broadcast_arrays(np.clip(h, -_FAR, _FAR), np.clip(k, -_FAR, _FAR), np.clip(correlation, -1, 1))
     flat = [np.array(argument, np.float64).ravel() for argument in arguments]
     out = np.empty(arguments[0].shape)
-    _bivariate_normal_cdf(flat[0], flat[1], flat[2], out.reshape(-1))
+    fill_bivariate_normal_cdf(flat[0], flat[1], flat[2], out.reshape(-1))
     return out
 
 
 @kernel
-def _bivariate_normal_cdf(h: Floats, k: Floats, correlation: Floats, out: Floats) -> None:
+def fill_bivariate_normal_cdf(h: Floats, k: Floats, correlation: Floats, out: Floats) -> None:
     for i in range(len(h)):
         low, high, rho = min(h[i], k[i]), max(h[i], k[i]), correlation[i]
         if abs(rho) > 1 - 1e-14:  # the last bits of a computed 1 would move the result by their square root

@@ -15,6 +15,7 @@ from tailcap.core.result import Allocation
 from tailcap.credit.downturn import lgd_thresholds
 from tailcap.credit.guarantees.double_default import DoubleDefault, expected_losses
 from tailcap.credit.simulation.moments import Covariances, covariances
+from tailcap.credit.years.economy import Economy
 from tailcap.numerics.arrays import Bools, Floats, Ints, inner, share, sum_by
 from tailcap.numerics.bivariate import bivariate_normal_cdf
 from tailcap.numerics.shock import latent_quantile, scale_quadrature
@@ -40,6 +41,16 @@ class Events:
     @classmethod
     def of_defaults(cls, book: Book, factors: FactorModel) -> "Events":
         return cls(book, factors, book)
+
+    @property
+    def economy(self) -> Economy | None:
+        """None where one draw of the factors stands for the whole horizon."""
+        return None
+
+    @property
+    def dimension(self) -> int:
+        """The factors of the model and then, under the t copula, one that sets the global shock."""
+        return self.factors.directions.shape[1] + (not self.factors.gaussian)
 
     @property
     def offset(self) -> float:

@@ -32,6 +32,8 @@ CHUNK = 512
 """The most scenarios that are simulated together."""
 MOST_SINGLE = 8
 """Up to so many defaults of a pool have LGDs of their own."""
+BAD_TIMES = 1.2
+"""By about so much the probit of a PD is higher in the tail."""
 
 EXPOSURE, MEAN, CONCENTRATION, PROBIT, LEADER, GUARANTEE, BEFORE, CENTRE, STEP, ROW = range(10)
 """The columns of `Ladders.random_lgd`. The probit is of the mean LGD where the factor is 0. The guarantee is the step
@@ -42,7 +44,6 @@ _LEAST_NOISE = 1e-7  # keeps slopes finite at an asset correlation of 1
 _DENSE_PD = 0.3
 _STANDS_OUT = 0.01
 _GRANULAR = 0.5  # where no obligor can lose this many standard deviations, the factors make the tail
-_BAD_TIMES = 1.2  # by so much the probit of a PD is higher in the tail
 _MOSTLY = 0.7  # where so many obligors' defaults are listed for their LGDs, all are
 _MOST_STAKES = 2**22  # guarantors' steps × scenarios of a chunk
 _LEAST_CONCENTRATION, _MOST_CONCENTRATION = 1e-6, 1e10  # beyond them an LGD is all or nothing, or all but fixed
@@ -344,11 +345,24 @@ def _random_lgd(legs: Legs, leg: Ints, step: Ints) -> tuple[Bools, Floats]:
     chosen, step_of = leg[random], np.full(len(book) + 1, -1)
     step_of[leg] = step
     lgd, sd, guarantee = book.lgd[chosen], book.lgd_sd[chosen], step_of[legs.guarantee[chosen]]
-    concentration = (share(lgd * (1 - lgd), sd**2) - 1).clip(_LEAST_CONCENTRATION, _MOST_CONCENTRATION) * (sd > 1e-9)
     probit = ndtri(lgd) if threshold is None else threshold[chosen] / math.sqrt(1 - legs.factors.lgd_correlation)
     leader, before = SharedLgds.of(book, legs.factors, chosen)
-    columns = [book.exposure[chosen], lgd, concentration, probit, leader, guarantee, before, lgd * (guarantee < 0)]
+    columns = [
+        book.exposure[chosen],
+        lgd,
+        concentrations(lgd, sd),
+        probit,
+        leader,
+        guarantee,
+        before,
+        lgd * (guarantee < 0),
+    ]
     return random, np.column_stack([*columns, step[random], np.arange(len(chosen))])
+
+
+def concentrations(lgd: Floats, sd: Floats) -> Floats:
+    """The sum of the shapes of each beta distribution, and 0 for a fixed LGD."""
+    return (share(lgd * (1 - lgd), sd**2) - 1).clip(_LEAST_CONCENTRATION, _MOST_CONCENTRATION) * (sd > 1e-9)
 
 
 def _guaranteed_stakes(random_lgd: Floats, probit: Floats) -> Floats:
@@ -356,9 +370,7 @@ def _guaranteed_stakes(random_lgd: Floats, probit: Floats) -> Floats:
     rows, stakes = random_lgd[random_lgd[:, GUARANTEE] >= 0], np.zeros(len(probit))
     ends = rows[:, [STEP, GUARANTEE]].T.astype(np.int64)
     for own, other in (ends, ends[::-1]):
-        stakes += sum_by(
-            own, rows[:, EXPOSURE] * rows[:, MEAN] * np.sqrt(ndtr(probit[other] + _BAD_TIMES)), len(probit)
-        )
+        stakes += sum_by(own, rows[:, EXPOSURE] * rows[:, MEAN] * np.sqrt(ndtr(probit[other] + BAD_TIMES)), len(probit))
     return stakes
 
 

@@ -9,6 +9,7 @@ from tailcap.core.montecarlo.sums import Member, Sum
 from tailcap.credit.simulation.events import Events
 from tailcap.credit.simulation.layers import same_factors, union
 from tailcap.credit.simulation.merton import Merton
+from tailcap.credit.years.paths import PathEvents, PathLoss
 from tailcap.numerics.arrays import Bools, Floats
 from tailcap.numerics.streams import keyed
 
@@ -16,26 +17,28 @@ _NAMES = "names"
 
 
 class Loans(Sum):
-    """The loss on one or several versions of a book. Its positions are the events.
-
-    The factors are those of the factor model and then, under the t copula, one that sets the global shock.
-    """
+    """The loss on one or several versions of a book. Its positions are the events."""
 
     def __init__(self, versions: Sequence[Events], aim: Aim, layers: Floats | None = None) -> None:
         """With one version, `layers` may make several outputs of it, as for `Merton`."""
         self.events, self._aim = versions[0], aim
-        events, layers = union(versions) if len(versions) > 1 else (self.events, layers)
-        factors = events.factors
-        certain = np.array([each.expected_loss if events.is_certain else each.offset for each in versions])
-        if len(versions) == 1 and layers is not None:
-            certain = layers @ events.expected_losses * events.is_certain
-        super().__init__(
-            [] if events.is_certain else [Member(_NAMES, Merton(events, aim, layers))],
-            factors.directions.shape[1] + (not factors.gaussian),
-            certain,
+        paths = [each for each in versions if isinstance(each, PathEvents)]
+        part: Part | None = None
+        if paths:
+            is_certain = [each.is_certain for each in versions]
+            part = None if all(is_certain) else PathLoss(paths, aim, layers)
+        else:
+            events, counts = union(versions) if len(versions) > 1 else (self.events, layers)
+            is_certain = [events.is_certain] * len(versions)
+            part = None if events.is_certain else Merton(events, aim, counts)
+        certain = np.array(
+            [each.expected_loss if sure else each.offset for each, sure in zip(versions, is_certain, strict=True)]
         )
-        if events.is_certain:
-            self.expected_losses = np.zeros(len(events.book))
+        if len(versions) == 1 and layers is not None:
+            certain = layers @ self.events.expected_losses * is_certain[0]
+        super().__init__([] if part is None else [Member(_NAMES, part)], self.events.dimension, certain)
+        if part is None:
+            self.expected_losses = np.zeros(len(self.events.book))
 
     def room_to_adjust(self, shares: Floats) -> Floats:
         return super().room_to_adjust(shares) if self.members else np.abs(shares)
@@ -47,14 +50,16 @@ class Loans(Sum):
         if not self.members:
             return np.zeros((len(weights), len(counted)))
         part = self.members[0].part
-        assert isinstance(part, Merton)
+        assert isinstance(part, Merton | PathLoss)
         return part.weighted_losses(self._narrowed(0, scenarios), keyed(generator, _NAMES), counted, weights)
 
     def std(self) -> float | None:
         return self.events.std
 
     def shares_random_numbers(self, other: Part) -> bool:
-        return isinstance(other, Loans) and same_factors(self.events.factors, other.events.factors)
+        if not isinstance(other, Loans) or self.events.economy != other.events.economy:
+            return False
+        return same_factors(self.events.factors, other.events.factors)
 
     @classmethod
     def layered(cls, parts: Sequence["Loans"]) -> "Loans":

@@ -31,17 +31,17 @@ class Merton(Part):
     """
 
     def __init__(self, events: Events, aim: Aim, layers: Floats | None = None) -> None:
-        self.book, self.factors = book, factors = events.book, events.factors
+        self.book, self.factors = events.book, events.factors
         self.expected_losses = events.expected_losses
         self.expected_loss = inner(self.expected_losses, np.ones(1) if layers is None else layers[0])
         self.outputs = 1 if layers is None else len(layers)
-        self.dimension = factors.directions.shape[1] + (not factors.gaussian)
+        self.dimension = events.dimension
 
         self._legs = legs = Legs.of(events)
         self._layers = None if layers is None else legs.of_events(layers)
         self.layout = layout = lay_out(legs, aim, self._layers)
         self.smallest_loss, self.largest_loss = (float(end.sum()) for end in layout.extremes)
-        self._gains = book.has_shorts or (layers is not None and bool(layers.min() < 0))
+        self._gains = self.book.has_shorts or (layers is not None and bool(layers.min() < 0))
         self._outputs = packed(layout.outputs(self._layers))
         self._totals = len(self._outputs.fixed)
         self.has_rare_events = bool(layout.forcing.any())

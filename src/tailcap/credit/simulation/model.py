@@ -7,13 +7,14 @@ from typing import Any
 from tailcap.core.arguments import takes_book
 from tailcap.core.book import Book
 from tailcap.core.dependence import Dependence
+from tailcap.core.horizon import year_ends
 from tailcap.core.montecarlo.allocation import to_positions
 from tailcap.core.montecarlo.part import Aim
 from tailcap.core.montecarlo.results import certain_result, run_result
 from tailcap.core.montecarlo.runner import Run, SimulationSettings, simulate
 from tailcap.core.montecarlo.years import with_years
 from tailcap.core.notes import info
-from tailcap.core.result import DEFAULT_LEVELS, Measure, Progress, Request, Result
+from tailcap.core.result import DEFAULT_LEVELS, Measure, Progress, Request, Result, Year
 from tailcap.credit.honoured import HONOURED
 from tailcap.credit.simulation.events import Events
 from tailcap.credit.simulation.loans import Loans
@@ -41,13 +42,28 @@ def simulation(
     request = Request(levels, measure)
     options = SimulationSettings.parse(settings)
     factors, timeline = (dependence or Dependence()).factor_model(book), timeline or Timeline()
-    result, run = _simulated(default_events(book, factors, timeline), request, options, progress)
+    events, aim = default_events(book, factors, timeline), Aim(request.highest, options.importance_sampling)
 
-    def until(date: float) -> Loans:
-        events = default_events(book, factors, timeline.until(date))
-        return Loans([events], Aim(request.highest, options.importance_sampling))
+    def until(date: float) -> Events:
+        return default_events(book, factors, timeline.until(date))
 
-    result = with_years(result, timeline.horizon, until, options, progress, run)
+    if timeline.economy is None or events.is_certain:
+        result, run = _simulated(events, request, options, progress)
+        result = with_years(result, timeline.horizon, lambda date: Loans([until(date)], aim), options, progress, run)
+    else:
+        dates = year_ends(timeline.horizon)[::-1]
+        earlier = [until(date) for date in dates[1:]]
+        result, run = _simulated(events, request, options, progress, earlier)
+        assert run is not None
+        years = [
+            Year(
+                date,
+                each.expected_loss,
+                request.result(each.expected_loss, None, map(sample.estimate, request.levels)).levels,
+            )
+            for date, each, sample in zip(dates, [events, *earlier], run.samples, strict=True)
+        ]
+        result = replace(result, years=tuple(years[::-1]))
     return replace(result, notes=(*result.notes, *timeline.notes), seconds=request.seconds)
 
 
@@ -56,16 +72,20 @@ def simulate_events(events: Events, request: Request, options: SimulationSetting
 
 
 def _simulated(
-    events: Events, request: Request, options: SimulationSettings, progress: Progress | None
+    events: Events,
+    request: Request,
+    options: SimulationSettings,
+    progress: Progress | None,
+    earlier: Sequence[Events] = (),
 ) -> tuple[Result, Run | None]:
-    """In default mode, the contributions come with the reverse stress."""
+    """In default mode, the contributions come with the reverse stress. The `earlier` years are further outputs."""
     std, notes = events.std, (*events.factors.notes, *events.std_notes)
     std_parts = None if events.covariances is None else share(events.covariances, std or 0.0)
     if events.is_certain:
         allocation = events.allocation(None, std_parts) if options.contributions else None
         return certain_result(events.expected_loss, request, (*notes, _CERTAIN), allocation=allocation), None
     run = simulate(
-        Loans([events], Aim(request.highest, options.importance_sampling)), request.levels, options, progress
+        Loans([events, *earlier], Aim(request.highest, options.importance_sampling)), request.levels, options, progress
     )
     if not options.contributions:
         return run_result(run, request, std, notes), run

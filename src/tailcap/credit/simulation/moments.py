@@ -18,7 +18,7 @@ from tailcap.numerics.arrays import Floats, Ints, label_rows, sum_by
 from tailcap.numerics.bivariate import bivariate_normal_cdf
 from tailcap.numerics.shock import latent_quantile, scale_quadrature
 
-_NO_STD = info(
+NO_STD = info(
     "no-standard-deviation",
     "The exact standard deviation of this model is out of reach, so none is given. VaR and ES are not affected.",
 )
@@ -44,9 +44,9 @@ def covariances(book: Book, factors: FactorModel, lgd_threshold: Floats | None) 
 def _exact(book: Book, factors: FactorModel, lgd_threshold: Floats | None) -> Covariances:
     shared = shared_variances(book, factors)
     if shared.any() and (lgd_threshold is not None or shared[book.guaranteed > 0].any()):
-        return Covariances(None, (_NO_STD,))
+        return Covariances(None, (NO_STD,))
     found = _with_own_lgds(book, factors, lgd_threshold)
-    return Covariances(None, (_NO_STD,)) if found is None else Covariances(found + shared * book.pd / book.count)
+    return Covariances(None, (NO_STD,)) if found is None else Covariances(found + shared * book.pd / book.count)
 
 
 def _with_own_lgds(book: Book, factors: FactorModel, lgd_threshold: Floats | None) -> Floats | None:
@@ -82,10 +82,10 @@ def _nearly(book: Book, factors: FactorModel, lgd_threshold: Floats | None) -> C
     )
     found = _exact(loans, model, None if lgd_threshold is None else lgd_thresholds(loans, model)).values
     if found is None or found.sum() <= 0:
-        return Covariances(None, (_NO_STD,))
+        return Covariances(None, (NO_STD,))
     error = (_left_out(book, covered, pd) + _EQUIVALENT_ERROR * np.abs(found[size:]).sum()) / found.sum()
     if error > _TOLERANCE:
-        return Covariances(None, (_NO_STD,))
+        return Covariances(None, (NO_STD,))
     message = (
         "The standard deviation takes each guaranteed amount as a loan of its own, which changes it by less than "
         f"{max(error / 2, 1e-4):.2%}. VaR and ES are not affected."

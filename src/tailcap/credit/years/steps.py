@@ -6,6 +6,7 @@ loss is thus exact.
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from tailcap.core.book import Book
 from tailcap.core.factor_model import FactorModel
 from tailcap.credit.simulation.events import Events
 from tailcap.credit.years.curves import cumulative_pd
+from tailcap.credit.years.paths import PathEvents
 from tailcap.credit.years.timeline import Timeline
 from tailcap.numerics.arrays import Floats, Ints, run_starts
 
@@ -26,8 +28,9 @@ def default_events(book: Book, factors: FactorModel, timeline: Timeline) -> Even
     if timeline.is_plain:
         return Events.of_defaults(book, factors)
     whole, life = timeline.cumulative(book), timeline.life(book)
+    events = Events if timeline.economy is None else partial(PathEvents, timeline=timeline)
     if not timeline.has_steps:
-        return Events(whole, factors, book, life=life)
+        return events(whole, factors, book, life=life)
     position, end = _steps(book, timeline)
     opens = run_starts(position)
     yearly = timeline.pds(book)[position]
@@ -40,7 +43,7 @@ def default_events(book: Book, factors: FactorModel, timeline: Timeline) -> Even
     if factors.position_key is None:
         factors = replace(factors, position_key=np.arange(len(book)))
     steps = replace(steps, exposure=steps.exposure * amount[kept], pd=pd)
-    return Events(steps, factors.take(position), book, position, life=life)
+    return events(steps, factors.take(position), book, position, life=life)
 
 
 def _steps(book: Book, timeline: Timeline) -> tuple[Ints, Floats]:

@@ -29,7 +29,9 @@ def downgraded(timeline: Timeline, scale: RatingScale, lower: Ints) -> Timeline:
         return timeline
     row = find_ratings(pl.Series(scale.grades), timeline.grades)[0][lower]
     moved = ((lower >= 0) & (row >= 0))[:, None]
-    return replace(timeline, later=np.where(moved, np.maximum(timeline.later, timeline.by_grade[row]), timeline.later))
+    later = np.where(moved, np.maximum(timeline.later, timeline.by_grade[row]), timeline.later)
+    grade = None if timeline.grade is None else np.where(moved[:, 0], np.maximum(timeline.grade, row), timeline.grade)
+    return replace(timeline, later=later, grade=grade)
 
 
 def scaled(timeline: Timeline, book: Book, highest_lgd: Floats, worsening: Worsening) -> Timeline:

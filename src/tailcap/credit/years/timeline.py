@@ -9,6 +9,7 @@ from tailcap.core.book import Book
 from tailcap.core.horizon import years_in
 from tailcap.core.notes import Note
 from tailcap.credit.years.curves import cumulative_pd
+from tailcap.credit.years.economy import Economy
 from tailcap.credit.years.runoff import RunOff
 from tailcap.numerics.arrays import Floats, Ints
 
@@ -31,6 +32,11 @@ class Timeline:
     lgd_shares: Floats | None = None
     """The part of the book's LGD that a default costs in each year. Default: all of it."""
     notes: tuple[Note, ...] = ()
+    economy: Economy | None = None
+    """None where one draw of the factors stands for the whole horizon."""
+    transitions: Floats | None = None
+    grade: Ints | None = None
+    """The matrix behind `by_grade`, and each position's row in it today."""
 
     @property
     def years(self) -> int:
@@ -39,7 +45,7 @@ class Timeline:
     @property
     def is_plain(self) -> bool:
         """Whether the book is its own description: one year, in which nothing changes."""
-        return self.horizon == 1 and self.run_off is None and self.lgd_shares is None
+        return self.horizon == 1 and self.run_off is None and self.lgd_shares is None and self.economy is None
 
     def until(self, date: float) -> "Timeline":
         if not 0 < date <= self.horizon + 1e-9:
@@ -54,6 +60,11 @@ class Timeline:
         """The same for each position's guarantor. One that is an obligor has those of its riskiest position."""
         outside, anchor = self._yearly(np.nan_to_num(book.guarantor_pd), self.guarantors_later), _riskiest(book)
         return np.where((anchor >= 0)[:, None], self.pds(book)[anchor], outside)
+
+    def grades_today(self, book: Book) -> tuple[Ints, Ints]:
+        """Of each position and of its guarantor, or −1."""
+        grade, anchor = np.full(len(book), -1) if self.grade is None else self.grade, _riskiest(book)
+        return grade, np.where(anchor >= 0, grade[anchor], -1)
 
     def _yearly(self, first: Floats, later: Floats | None) -> Floats:
         if later is None:
