@@ -47,6 +47,8 @@ nav:
       - Which assumptions matter?: sensitivity.md
       - optimise.md
       - years.md
+      - plan.md
+      - macro.md
       - tranches.md
       - audit.md
   - Models:

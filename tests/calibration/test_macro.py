@@ -111,6 +111,11 @@ def test_periods_are_left_out(fit):
     assert fit(*options).json["observations"] == 4 * 33 + 2 - 8
 
 
+def test_a_gap_is_named(fit):
+    notes = fit(variables=DATA.filter(pl.col("date") != "2000Q2")).json["notes"]
+    assert any('without "2000 Q2", "2001 Q2"' in note for note in notes)
+
+
 def test_each_sector_has_its_own_equation(fit):
     rates = DATA.select("date", "rate", other=pl.col("rate") * 2)
     both = estimates(fit("--series", "Retail=rate", "--series", "other", rates=rates))

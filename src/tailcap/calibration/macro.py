@@ -106,13 +106,14 @@ def fit_macro(
     """
     rates, regressors = _lined_up(rates, variables, terms)
     first, last = rates.ends - rates.span + 1, rates.ends
-    chosen = (last >= within[0]) & (first <= within[1]) & ~np.isnan(regressors.values).any(axis=1)
+    wanted = (last >= within[0]) & (first <= within[1])
     for start, end in excluded:
-        chosen &= (last < start) | (first > end)
+        wanted &= (last < start) | (first > end)
     notes, fits = [*rates.notes, *variables.notes], []
     for place in range(len(rates.names)):
         series = rates.columns([place])
-        used = chosen & ~np.isnan(series.values[:, 0])
+        used = wanted & ~np.isnan(series.values[:, 0] + regressors.values.sum(axis=1))
+        notes += _on_the_gaps(series, wanted, used)
         notes += _on_the_sample(series, variables, regressors, used)
         fits.append(_fit_series(series, _probits(series, used, notes), regressors, used))
         notes += (*_on_the_signs(fits[-1], regressors), *_on_the_forecast(fits[-1]))
@@ -152,6 +153,13 @@ def _lined_up(rates: History, variables: History, terms: Sequence[tuple[str, boo
         place = places_of([name], variables.names, variables.source)[0]
         columns[variables.names[place] + CHANGE * change] = levels[:, place] - (before[:, place] if change else 0)
     return rates, History(rates.ends, rates.span, tuple(columns), np.column_stack(list(columns.values())))
+
+
+def _on_the_gaps(series: History, wanted: Bools, used: Bools) -> Iterator[Note]:
+    between = np.maximum.accumulate(used) & np.maximum.accumulate(used[::-1])[::-1]
+    if gaps := [period_name(end, series.span) for end in series.ends[wanted & between & ~used].tolist()]:
+        message = f'"{series.names[0]}" is fitted without {quoted(gaps, 5)}, where it or a variable has no value.'
+        yield info("series-shortened", message)
 
 
 def _on_the_sample(series: History, variables: History, regressors: History, used: Bools) -> Iterator[Note]:

@@ -58,7 +58,7 @@ def irb(book: Book, **settings: Any) -> Result[IrbDetails]:
         notes.append(
             info("irb-default-class", "IRB: the book gives no asset class, so every position counts as corporate.")
         )
-    positions, legs = book, _substituted(book, rules) if book.has_guarantees else None
+    positions, legs = book, substituted(book, rules) if book.has_guarantees else None
     if legs:
         book = legs.book
         message = (
@@ -78,7 +78,7 @@ def irb(book: Book, **settings: Any) -> Result[IrbDetails]:
     )
 
 
-def _substituted(book: Book, rules: IrbSettings) -> Legs:
+def substituted(book: Book, rules: IrbSettings) -> Legs:
     """Each guaranteed amount as a loan to its guarantor, where that lowers capital, and its sum with the expected loss.
 
     A defaulted loan may need no capital, as all its loss is expected. There that sum alone decides.

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import AfterValidator, Field, create_model
 
+from tailcap.core.economy import EconomySettings
 from tailcap.core.errors import InputError, suggestion
 from tailcap.core.montecarlo.runner import SimulationSettings
 from tailcap.core.result import RiskSettings
@@ -56,6 +57,7 @@ class Project(Settings):
 
     run: RunSettings = Field(default_factory=RunSettings)
     simulation: SimulationSettings = Field(default_factory=SimulationSettings)
+    economy: EconomySettings = Field(default_factory=EconomySettings)
     aggregation: AggregationTable | None = None
     stress: tuple[StressSettings, ...] | None = None
     capital: CapitalSettings | None = None

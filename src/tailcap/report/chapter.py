@@ -16,6 +16,7 @@ class Question(StrEnum):
     ENOUGH = "Is there enough capital?"
     NEED = "What is the capital needed for?"
     STRESS = "What if things go wrong?"
+    AHEAD = "Will the capital ratio hold?"
     WHO = "Where is the risk concentrated?"
     LIMITS = "Are the limits kept?"
     RETURNS = "Does it pay?"
@@ -39,6 +40,15 @@ class Causes(NamedTuple):
     shares: Sequence[Share]
 
 
+class Bars(NamedTuple):
+    """A short table whose first column holds names, and whose second holds amounts that are also drawn as bars."""
+
+    table: Table
+    mark: float | None = None
+    """An amount that the bars are held against."""
+    mark_name: str = "the available capital"
+
+
 class Chapter(NamedTuple):
     key: str
     title: str
@@ -54,6 +64,8 @@ class Chapter(NamedTuple):
     """Tables that the terminal shows, since the summary lacks what the user asked for here."""
     causes: Causes | None = None
     """Where its part is all that the bank has."""
+    bars: Sequence[Bars] = ()
+    """Drawn on the board's page, below the `summary`."""
 
 
 class Presenter(NamedTuple):
@@ -71,6 +83,7 @@ class Presenter(NamedTuple):
     subject: Callable[[Analysis], Any] | None = None
     """What the functions take instead, where they need more than the section or model of the `key`. None for no
     chapter."""
+    bars: Callable[[Any], Iterable[Bars]] = lambda _: ()
 
     def chapter(self, analysis: Analysis) -> Chapter | None:
         subject = self.subject(analysis) if self.subject else {**analysis.models, **analysis.sections}.get(self.key)
@@ -87,15 +100,8 @@ class Presenter(NamedTuple):
             summary,
             asked,
             self.causes(subject),
+            [*self.bars(subject)],
         )
-
-
-class Bars(NamedTuple):
-    """A short table whose first column holds names, and whose second holds amounts that are also drawn as bars."""
-
-    table: Table
-    mark: float | None = None
-    """An amount that the bars are held against."""
 
 
 class Panel(NamedTuple):

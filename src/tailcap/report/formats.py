@@ -11,7 +11,7 @@ from tailcap.report.table import Cell, Kind, Table
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _DECIMALS = re.compile(r"\.\d+")
-_IN_PERCENT = ("percent", "share")
+_IN_PERCENT = ("percent", "share", "ratio")
 _DIGITS = 4  # no model of a bank's losses is good for more
 _MOST_PLACES = 12
 _TINY = 1e-7  # below which a number has an exponent
@@ -173,7 +173,7 @@ def _places(value: float, kind: Kind, common: int, unit: Unit) -> int:
         return max(common, min(decimals(value, 1), common + 3)) if value else common
     if kind == "percent":
         return min(max(decimals(value, 2), 1), 4) if abs(value) > 5e-5 else 1
-    return max(decimals(value, _DIGITS), 0) if kind == "number" else int(kind == "share")
+    return max(decimals(value, _DIGITS), 0) if kind == "number" else {"share": 1, "ratio": 2}.get(kind, 0)
 
 
 def _largest(table: Table) -> float:

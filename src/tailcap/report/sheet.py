@@ -112,4 +112,4 @@ def _number_format(kind: Kind, places: int, unit: Unit) -> str:
     if kind == "text":
         return "@"
     digits = "#,##0" + ("." + "0" * places if places > 0 else "")
-    return digits + {"money": _SCALES[unit.word], "percent": "%", "share": "%"}.get(kind, "")
+    return digits + {"money": _SCALES[unit.word], "percent": "%", "share": "%", "ratio": "%"}.get(kind, "")

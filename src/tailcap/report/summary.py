@@ -37,13 +37,14 @@ def summary_of(analysis: Analysis, chapters: Sequence[Chapter], currency: str | 
 
 
 def _panels(drawn: Sequence[Panel | None], chapters: Sequence[Chapter]) -> Iterator[Panel]:
-    """Each chapter's own sentence joins the panel of its question."""
+    """Each chapter's own sentence and bars join the panel of its question."""
     found = {panel.question: panel for panel in drawn if panel}
     for question in Question:
         panel = found.get(question, Panel(question, []))
-        added = [text for chapter in chapters if chapter.question == question for text in chapter.summary]
+        own = [chapter for chapter in chapters if chapter.question == question]
+        added, bars = [text for each in own for text in each.summary], [x for each in own for x in each.bars]
         if panel.sentences or panel.bars or added:
-            yield panel._replace(sentences=[*panel.sentences, *added])
+            yield panel._replace(sentences=[*panel.sentences, *added], bars=[*panel.bars, *bars])
 
 
 def _cover(cover: Adequacy) -> Table:

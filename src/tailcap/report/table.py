@@ -4,8 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
-Kind = Literal["text", "money", "count", "percent", "share", "number"]
-"""A percent and a share are given as fractions. A share shows one decimal, and a number four significant digits."""
+Kind = Literal["text", "money", "count", "percent", "share", "ratio", "number"]
+"""A percent, a share and a ratio are given as fractions. A share shows one decimal, a ratio two, and a number four
+significant digits."""
 
 Cell = str | float | None
 

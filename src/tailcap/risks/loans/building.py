@@ -17,7 +17,8 @@ from tailcap.inputs.tape.settings import BookSettings
 from tailcap.inputs.transitions import Transitions
 from tailcap.risks.loans.horizon import read_timeline
 from tailcap.risks.loans.reading.book import book_of, book_table
-from tailcap.risks.loans.revaluation import read_transitions, revaluation
+from tailcap.risks.loans.reading.impairment import IMPAIRMENT
+from tailcap.risks.loans.revaluation import has_values, read_transitions, revaluation
 from tailcap.risks.loans.risk import CreditRisk
 from tailcap.risks.loans.selection import selected
 from tailcap.risks.loans.tranches.risk import RetainedRisk, before_sale
@@ -39,7 +40,7 @@ def read(settings: BookSettings, inputs: Inputs) -> CreditRisk:
     book, headers, dependence = inputs.objects.get("book"), dict[str, str](), inputs.objects.get("dependence")
     try:
         if book is None:
-            book, headers = _read_book(settings, files, transitions)
+            book, headers = _read_book(settings, files, transitions, project.plan is not None)
     except InputError as error:
         problems += error.problems
     try:
@@ -67,7 +68,7 @@ def read(settings: BookSettings, inputs: Inputs) -> CreditRisk:
 def with_book(loans: CreditRisk, book: Book, inputs: Inputs, model: FactorModel | None = None) -> CreditRisk:
     """What a run of these inputs would make of another book. `model` is its factor model, where that is at hand."""
     project, transitions, values = inputs.project, loans.transitions, None
-    if transitions is not None and marks_to_market(project):
+    if transitions is not None and marks_to_market(project, book):
         marked = selected(book, loans.headers, project.migration.where, must_occur=False)
         values = revaluation(book, transitions, project.migration, inputs.files, marked)
     pools = pools_so_far(project.tranches or (), book, loans.headers)
@@ -87,11 +88,21 @@ def is_one_year(project: Project) -> bool:
     return project.run.horizon == 1 and project.run.rollover
 
 
-def marks_to_market(project: Project) -> bool:
+def marks_to_market(project: Project, book: Book) -> bool:
     """A run has one credit loss. It counts rating migration, unless `run.models` chooses a model of defaults alone."""
     chosen = project.run.models or ()
     defaults_alone = "migration" not in chosen and any(MODELS[name].complete for name in chosen)
-    return project.migration is not None and is_one_year(project) and not defaults_alone
+    return (
+        project.migration is not None
+        and is_one_year(project)
+        and not (defaults_alone or is_for_the_plan(project, book))
+    )
+
+
+def is_for_the_plan(project: Project, book: Book) -> bool:
+    """Whether `[migration]` only gives the capital plan its matrix."""
+    asked = "migration" in (project.run.models or ()) or has_values(book, project.migration)
+    return project.plan is not None and not asked
 
 
 def read_dependence(table: Settings, files: Files) -> Dependence:
@@ -102,9 +113,12 @@ def read_dependence(table: Settings, files: Files) -> Dependence:
     return Dependence(**values)
 
 
-def _read_book(settings: BookSettings, files: Files, transitions: Transitions | None) -> tuple[Book, dict[str, str]]:
+def _read_book(
+    settings: BookSettings, files: Files, transitions: Transitions | None, for_plan: bool
+) -> tuple[Book, dict[str, str]]:
     """Ratings without PDs or a scale take the PDs of the transition matrix."""
-    scale, table = read_scale(settings.rating_scale, "book.rating_scale", files), book_table(settings, files)
+    scale = read_scale(settings.rating_scale, "book.rating_scale", files)
+    table = book_table(settings, files, named=[each.column.name for each in IMPAIRMENT if for_plan])
     rated = "rating" in table.understood or "pd" not in table
     if scale is None and "pd" not in table.understood and rated and transitions:
         scale = transitions.scale()

@@ -40,7 +40,7 @@ def read_timeline(book: Book, horizon: float, rollover: bool, transitions: Trans
         timeline = replace(timeline, run_off=_run_off(book, notes))
     if transitions is not None and timeline.years > 1:
         by_grade = yearly_pds(transitions.matrix, timeline.years)
-        grade = _grades(book, transitions, notes)
+        grade = grades_in(book, transitions, notes)
         timeline = replace(timeline, grades=transitions.grades, by_grade=by_grade[:, 1:], later=by_grade[grade, 1:])
         notes += (*transitions.notes, *_on_the_first_year(book, by_grade[grade, 0], transitions.source, horizon))
     elif horizon != 1:
@@ -55,7 +55,7 @@ def read_timeline(book: Book, horizon: float, rollover: bool, transitions: Trans
     return replace(timeline, notes=tuple(notes))
 
 
-def _grades(book: Book, transitions: Transitions, notes: list[Note]) -> Ints:
+def grades_in(book: Book, transitions: Transitions, notes: list[Note]) -> Ints:
     if "rating" not in book.labels:
         message = (
             'has no rating column, which PDs from migration.transitions need. Set book.columns.rating = "...", or '

@@ -16,8 +16,8 @@ from tailcap.core.reuse import reusing
 from tailcap.credit.honoured import HONOURED, HORIZON, SIMULATED
 from tailcap.credit.registry import MODELS, table_name
 from tailcap.inputs.project import Project
-from tailcap.risks.loans.building import is_one_year
-from tailcap.risks.loans.revaluation import value_columns
+from tailcap.risks.loans.building import is_for_the_plan, is_one_year
+from tailcap.risks.loans.revaluation import has_values
 from tailcap.risks.loans.risk import CreditRisk
 
 _NOT_MARKED = warning(
@@ -32,7 +32,7 @@ _BESIDE_STRESS = info(
 
 def check_models(loans: CreditRisk, inputs: Inputs) -> Iterator[Note]:
     project = inputs.project
-    if project.migration is not None and loans.revaluation is None:
+    if project.migration is not None and loans.revaluation is None and not is_for_the_plan(project, loans.book):
         if is_one_year(project):
             yield _NOT_MARKED
         elif unused := sorted(project.migration.changed() & {"where", "pds"}):
@@ -121,11 +121,10 @@ def _given(loans: CreditRisk, project: Project) -> Mapping[str, Severity | None]
 
 
 def _loses_migration(loans: CreditRisk, project: Project) -> bool:
-    """Whether one year's total would count rating migration. A matrix alone may be there for the later PDs."""
+    """Whether one year's total would count rating migration."""
     if (table := project.migration) is None or is_one_year(project):
         return False
-    valued = table.curves is not None or table.spreads is not None or bool(value_columns(loans.book.labels))
-    return valued or loans.timeline.years == 1
+    return has_values(loans.book, table) or (loans.timeline.years == 1 and project.plan is None)
 
 
 def _time_settings(project: Project) -> str:
@@ -170,7 +169,9 @@ def _has_settings(name: str, project: Project) -> bool:
 
 def _unused_by_all(loans: CreditRisk, results: Collection[str], inputs: Inputs) -> Iterator[Note]:
     """On what no single model mentions: columns for a formula, and the tables of models that did not run."""
-    project, used = inputs.project, {column for name in results for column in HONOURED[name].names}
+    project = inputs.project
+    results = [*results, "irb"] if project.plan else results
+    used = {column for name in results for column in HONOURED[name].names}
     if len(inputs.holdings) > 1 or project.aggregation or project.stress or project.tranches:
         used |= SIMULATED
     unused = [
@@ -180,5 +181,6 @@ def _unused_by_all(loans: CreditRisk, results: Collection[str], inputs: Inputs) 
     ]
     idle = [name for name in MODELS if name not in results and name != "simulation"]
     unused += [f"[{table_name(name)}]" for name in idle if _has_settings(name, project)]
+    unused += ["economy.model"] if project.economy.model and not project.plan else []
     if unused:
         yield info("unused-input", f"No model of this run uses {listed(unused, 'or')}.")

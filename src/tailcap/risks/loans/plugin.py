@@ -11,6 +11,8 @@ from tailcap.risks.loans import concentration, models, returns
 from tailcap.risks.loans.assumptions import assumptions
 from tailcap.risks.loans.building import DependenceTable, read
 from tailcap.risks.loans.dates.way import way
+from tailcap.risks.loans.plan import step as plan
+from tailcap.risks.loans.plan.settings import PlanSettings
 from tailcap.risks.loans.presenters.chapters import PRESENTERS
 from tailcap.risks.loans.revaluation import MigrationSettings
 from tailcap.risks.loans.risk import with_loans
@@ -30,12 +32,14 @@ _STEPS = (
     Step("concentration", with_loans, concentration.run_concentration, needs=[MODELS_KEY]),
     Step("tranches", tranches.with_tranches, tranches.run_tranches, tranches.check_tranches),
     Step("retained", tranches.with_sales, tranches.run_retained, needs=[MODELS_KEY], answers=("",)),
+    Step("plan", plan.with_plan, plan.run_plan, plan.check_plan, needs=[MODELS_KEY]),
     Step("returns", returns.with_margins, returns.run_returns, needs=["ledger"]),
 )
 _TABLES = {
     "dependence": DependenceTable,
     "concentration": ConcentrationSettings,
     "migration": MigrationSettings | None,
+    "plan": PlanSettings | None,
     "tranches": tuple[TrancheSettings, ...] | None,
     **{table_name(name): model.settings for name, model in MODELS.items() if model.settings and name != "simulation"},
 }

@@ -69,6 +69,11 @@ def value_columns(headers: Iterable[str]) -> list[str]:
     return [header for header in headers if re.match(r"value[_ ]", header, re.IGNORECASE)]
 
 
+def has_values(book: Book, settings: MigrationSettings) -> bool:
+    """Whether anything says what a position is worth in each grade. A matrix alone may be there for later years."""
+    return settings.curves is not None or settings.spreads is not None or bool(value_columns(book.labels))
+
+
 def revaluation(
     book: Book,
     transitions: Transitions,

@@ -20,7 +20,7 @@ from tailcap.risks.loans.reading.families import FAMILY
 from tailcap.tables.files import Files
 
 _OF_THE_BOOK = ("source", "notation", "scale", "currency", "exchange_rates", "hurdle")
-_ROW_BY_ROW = ("rows", "maturity", "turnover", "elbe", "pd_sd")
+_ROW_BY_ROW = ("rows", "maturity", "turnover", "elbe", "pd_sd", "origination_pd", "stage", "provisions")
 """No other row bears on these columns, so they need not be read again."""
 _NAMES = ("obligor", "sector", "group", "guarantor")
 _OF_THE_OBLIGOR = ("sector", "country", "group")

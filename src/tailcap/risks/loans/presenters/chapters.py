@@ -5,6 +5,7 @@ from itertools import islice
 
 from tailcap.analysis.outcome import Analysis
 from tailcap.report.chapter import Presenter, Question
+from tailcap.risks.loans.plan.presenter import PLAN
 from tailcap.risks.loans.presenters import causes, charts, concentration, creditrisk_plus, migration, models, returns
 from tailcap.risks.loans.tranches import presenter as tranches
 
@@ -57,6 +58,7 @@ PRESENTERS = (
         "concentration", "Concentration", concentration.tables, concentration.answer, charts.bridge, Question.WHO
     ),
     Presenter("simulation", "Reverse stress", causes.reverse_stress_tables, question=Question.STRESS),
+    PLAN,
     Presenter(
         "returns",
         "Return on capital",
