@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 import pytest
 
 import tailcap
@@ -47,6 +48,43 @@ def test_an_outside_guarantor_has_its_own_class():
     assert rwa(CASES / "sovereign-guarantor.csv")[0] == pytest.approx(197, abs=0.5)
     guaranteed, direct = rwa(CASES / "sovereign-guarantor.csv", defaults={"guarantor_class": "sovereign"})
     assert (guaranteed, direct) == pytest.approx((75, 75), abs=0.5)
+
+
+def test_nothing_hides_a_large_exposure():
+    """Not a guarantor in default, a conversion factor of 0, or netting."""
+    rows = tailcap.run(CASES / "lex.toml").to_dict()["large_exposures"]
+    assert {row["name"]: row["share_of_tier1"] for row in rows} == pytest.approx(
+        {"Big": 0.4, "Line": 0.29, "Netted": 0.4}
+    )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_deals_with_every_mitigation_give_the_book_of_both(seed):
+    """With the same large exposures, and the warning of a guess."""
+    draw, size = np.random.default_rng(seed), 12
+    guarantor = draw.choice(["", "Fund", "Firm 1"], size)
+    rows = pl.DataFrame(
+        {
+            "id": [f"L{i}" for i in range(size)],
+            "obligor": [f"Firm {i % 4}" for i in range(size)],
+            "exposure": draw.uniform(-60, 200, size).round(2),
+            "undrawn": draw.uniform(0, 90, size).round(2),
+            "ccf": draw.choice([0, 0.5], size),
+            "pd": np.full(size, 0.03),
+            "collateral": draw.uniform(0, 150, size).round(2),
+            "guarantor": guarantor,
+            "guaranteed": draw.uniform(0, 100, size).round(2) * (guarantor != ""),
+        }
+    )
+    defaults = {"lgd": 0.4, "guarantor_pd": 0.001, "guarantor_class": "sovereign", "collateral_type": "real-estate"}
+    book = {"columns": {"undrawn": "undrawn"}, "defaults": defaults, "negative": "net", "unconfirmed": ["lgd"]}
+    tables = {"capital": {"tier1": 500}, "simulation": {"scenarios": 2000, "threads": 1}}
+    both = tailcap.run(rows, book=book, run={"models": ["asrf"]}, **tables).to_dict()
+    found = tailcap.what_if({"book": book | {"path": rows.head(8)}, **tables}, add=[rows.tail(4)])
+    assert found.expected_loss.after == pytest.approx(both["book"]["expected_loss"])
+    large = {row["name"]: row["exposure"] for row in both["large_exposures"]}
+    assert {row.name: row.exposure for row in found.large_exposures} == pytest.approx(large)
+    assert "unconfirmed" in {note.code for note in found.notes}
 
 
 def test_mitigation_never_raises_capital():

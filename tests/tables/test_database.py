@@ -11,7 +11,6 @@ import polars as pl
 import pytest
 
 import tailcap
-from tailcap.tables.files import Files
 from tailcap.tables.options import TableSettings, without_password
 from tailcap.tables.table import read_table
 
@@ -124,6 +123,23 @@ def test_faults_of_a_server(postgres, query, message):
         read_table(TableSettings(database=postgres, query=query))
 
 
+def test_a_comparison_sees_that_a_query_gives_other_rows(tmp_path):
+    for name, correlation in (("then", 0.1), ("now", 0.9)):
+        (folder := tmp_path / name).mkdir()
+        with closing(sqlite3.connect(folder / "bank.db")) as database:
+            database.executescript(f"""
+                create table loans (id, sector, exposure, pd); create table matrix (sector, x, y);
+                insert into loans values ('A', 'x', 100, 0.1), ('B', 'y', 70, 0.1);
+                insert into matrix values ('x', 1, {correlation}), ('y', {correlation}, 1);""")
+        (folder / "p.toml").write_text("""
+            book = { database = "sqlite:///bank.db", query = "select * from loans" }
+            dependence.sector_correlation = { database = "sqlite:///bank.db", query = "select * from matrix" }
+            run = { levels = [0.95], measure = "es" }
+            simulation = { scenarios = 20000, threads = 1 }""")
+    found = tailcap.compare(tmp_path / "then" / "p.toml", tmp_path / "now" / "p.toml").to_dict()
+    assert [each["driver"] for each in found["drivers"] if each["change"] > 1] == ["settings"]
+
+
 def test_a_stored_project_and_its_result(command):
     folder = Path(__file__).parents[1] / "stored" / "schema-1-icaap" / "reading"
     for result in (command("run", folder / "project.toml", "--json").json, command("report", folder, "--json").json):
@@ -132,12 +148,40 @@ def test_a_stored_project_and_its_result(command):
         assert result["inputs"][-1] == json.loads((folder / "result.json").read_text("utf-8"))["inputs"][-1]
 
 
-def test_frames_stand_for_files_and_have_checksums():
-    columns = {"name": ["a", "b"], "pd": [0.01, 0.02]}
-    files = Files()
-    given = {"a": pl.DataFrame(columns), "b": [{"path": pd.DataFrame(columns)}], "c": pl.DataFrame(columns).head(1)}
-    paths = files.with_frames(given)
-    for table in (paths["a"], paths["b"][0], paths["c"]):
-        assert read_table(TableSettings(**table), files=files).numbers("pd")[0] == 0.01
-    first, second, third = files.checksums.values()
-    assert first == second != third
+def test_frames_stand_for_files_and_have_checksums(tmp_path):
+    """Also for the deals, which are read with the book's words and lookups."""
+    tables = {
+        "book": {
+            "id": ["A", "B"],
+            "rating": ["good", "B"],
+            "sector": ["x", "y"],
+            "exposure": [100, 50],
+            "ccy": ["EUR", "USD"],
+        },
+        "scale": {"rating": ["A", "B"], "pd": [0.01, 0.04]},
+        "rates": {"currency": ["USD"], "rate": [0.5]},
+        "lgds": {"sector": ["x", "y"], "lgd": [0.2, 0.6]},
+        "matrix": {"sector": ["x", "y"], "x": [1, 0.3], "y": [0.3, 1]},
+        "deals": {"id": ["C"], "rating": ["good"], "sector": ["y"], "Exposure (USD)": [80]},
+    }
+    for name, columns in tables.items():
+        pl.DataFrame(columns, strict=False).write_csv(tmp_path / name)
+
+    def run(given):
+        book = {"rating_scale": given("scale"), "currency": "EUR", "exchange_rates": given("rates")}
+        book |= {
+            "lookup": [{"path": given("lgds"), "on": "sector", "take": "lgd"}],
+            "values": {"rating": {"good": "A"}},
+        }
+        settings = {"book": book, "dependence": {"sector_correlation": given("matrix")}}
+        settings["simulation"] = {"scenarios": 2000, "threads": 1}
+        result = tailcap.run(given("book"), **settings, run={"models": ["pykhtin"]}).to_dict()
+        deal = tailcap.what_if(settings | {"book": book | {"path": given("book")}}, add=[given("deals")]).to_dict()
+        assert result["book"]["expected_loss"] == pytest.approx(100 * 0.01 * 0.2 + 25 * 0.04 * 0.6)
+        assert deal["expected_loss"]["change"] == pytest.approx(40 * 0.01 * 0.6)
+        return result["models"]["pykhtin"]["levels"], [each["sha256"] for each in result["inputs"]]
+
+    of_files, of_polars = run(lambda name: tmp_path / name), run(lambda name: pl.read_csv(tmp_path / name))
+    assert of_files[0] == of_polars[0]
+    assert of_polars == run(lambda name: pd.read_csv(tmp_path / name))
+    assert len(set(of_polars[1])) == 5

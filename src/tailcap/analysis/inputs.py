@@ -27,9 +27,10 @@ from tailcap.inputs.aggregation import AggregationTable
 from tailcap.inputs.project import Labelled, Project, open_project
 from tailcap.inputs.risk_types import RiskType, risk_types
 from tailcap.tables.files import Files
+from tailcap.tables.frames import is_frame
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Book
-"""A project file, a book's file, the tables of a project file, or a `Book`."""
+"""A project file, a book's file or data frame, the tables of a project file, or a `Book`."""
 
 
 class Origin(NamedTuple):
@@ -155,8 +156,9 @@ def open_inputs(source: Source, tables: Mapping[str, Any], progress: Progress | 
         if "book" in tables:
             raise InputError("A Book has been read already. Give its settings to tailcap.read_book.")
         return read_inputs(*open_project(tables), progress, {"book": source})
+    source = {"book": {"path": source}} if is_frame(source) else source
     if not isinstance(source, str | os.PathLike | Mapping):
-        raise InputError(f"Cannot run a {type(source).__name__}. Read a data frame with tailcap.read_book first.")
+        raise InputError(f"Cannot run a {type(source).__name__}. Give a path, a dict of tables or a data frame.")
     return read_inputs(*open_project(source if isinstance(source, Mapping) else Path(source), tables), progress)
 
 

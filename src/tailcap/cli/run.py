@@ -93,11 +93,12 @@ def check(source: Source, assignments: Set = None, json: Json = False, strict: S
         sys.stdout.write(as_json(content))
     else:
         columns = Table("Columns", {"Read as": "text", "Header": "text"}, list(understood.items()))
+        is_warned = any(note.severity == "warning" for note in notes)
         currency = currency_of(inputs.project.to_dict())
         show(
             [book_table(totals, inputs.project.run.horizon), columns] if totals else [],
             notes,
-            ["The input has no problems."],
+            ["The input can be used, but see the warnings." if is_warned else "The input has no problems."],
             verbose=True,
             currency=currency,
         )

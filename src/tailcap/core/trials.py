@@ -107,7 +107,7 @@ def _with(choice: Remedy, settings: Settings, key: str) -> Settings | None:
     changes: dict[str, Any] = {}
     for dotted, value in choice.settings.items():
         name, _, entry = dotted.removeprefix(key).lstrip(".").partition(".")
-        own = getattr(settings, name, None)
+        own: Any = getattr(settings, name, None)
         if not dotted.startswith(key) or name not in dict(settings) or (entry and not isinstance(own, dict)):
             return None
         changes[name] = {**changes.get(name, own), entry: value} if entry else value

@@ -38,7 +38,7 @@ class Files:
         self._answers: dict[tuple[str, str], list[tuple[str, list[Any]]]] = {}
 
     def with_frames(self, settings: Any, key: str = "") -> Any:
-        """The settings with a path in the place of each data frame, under which that is then read."""
+        """The settings with each path as text, and one in the place of each data frame, under which it is read."""
         if is_frame(settings):
             self.frames[path := f"the data frame of {key.removesuffix('.path')}"] = settings
             return path if key.endswith(".path") else {"path": path}
@@ -46,7 +46,7 @@ class Files:
             return {name: self.with_frames(inner, f"{key}.{name}".lstrip(".")) for name, inner in settings.items()}
         if isinstance(settings, list | tuple):
             return [self.with_frames(inner, f"{key}[{place}]") for place, inner in enumerate(settings, 1)]
-        return settings
+        return os.fspath(settings) if isinstance(settings, os.PathLike) else settings
 
     def query(self, database: str, query: str) -> list[tuple[str, list[Any]]]:
         """The names and cells of its columns. It is asked once, so that all steps of a run see the same rows."""
@@ -62,7 +62,7 @@ class Files:
     def typed(self, path: str) -> str:
         """A path that was given apart from the project. It is looked for where the user is, or else in the folder."""
         here = os.path.exists(path) or not self.locate(path).exists()  # noqa: PTH110
-        return os.path.abspath(path) if here else path  # noqa: PTH100
+        return os.path.abspath(path) if here and path not in self.frames else path  # noqa: PTH100
 
     def read(self, path: str) -> bytes:
         """The content, unpacked if it is gzip."""

@@ -12,7 +12,7 @@ from tailcap.tables.currencies import CURRENCY, SYMBOLS, currency_in
 Unit = Literal["percent", "per mille", "bp", "months", "days", "thousands", "millions", "billions", "plain"]
 
 POWERS: dict[Unit | None, int] = {"percent": -2, "per mille": -3, "bp": -4}
-MULTIPLES = ("thousands", "millions", "billions")
+MULTIPLES: tuple[Unit, ...] = ("thousands", "millions", "billions")
 
 _UNITS: dict[Unit, str] = {
     "percent": r"%|pct|percent|per cent|percentage|prozent|proz|v\.? ?h",

@@ -44,7 +44,7 @@ class NumberColumns:
                 self._cells.complain(place, others.to_numpy(), f"is not shown in {multiple}, as other cells are.")
                 header = self._cells.headers[place]
                 self._cells.note("format-unit", f'the format of column "{header}" only shows it in {multiple}.')
-                return (*MULTIPLES, "plain")[max(MULTIPLES.index(unit) - steps, -1)]
+                return MULTIPLES[left] if (left := MULTIPLES.index(unit) - steps) >= 0 else "plain"
         return unit
 
     def currencies(self, place: int) -> pl.Series:

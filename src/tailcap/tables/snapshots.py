@@ -29,8 +29,8 @@ def ask_about_snapshots(cells: Cells, wanted: Wanted, places: Mapping[str, int],
     """The evidence is a column of dates across which the ids or the names recur, whatever its header is."""
     taken = {place for name, place in places.items() if name != DATE.name}
     free = [place for place, header in enumerate(cells.headers) if header and place not in taken]
-    first = cells.frame.head(_SAMPLE).cast(pl.String)
-    dated = [place for place in free if first[str(place)].str.contains(_LIKE_A_DATE).sum() > 1]
+    sample = cells.frame.head(_SAMPLE).cast(pl.String)
+    dated = [place for place in free if sample[str(place)].str.contains(_LIKE_A_DATE).sum() > 1]
     keys = [places[name] for name in ("id", "obligor", "issuer") if name in places]
     keys = keys or [place for place in free if place not in dated][:1] or dated[:1]
     if not dated or (key := cells.frame.select(map(str, keys)).hash_rows()).n_unique() > 0.8 * len(key):

@@ -104,6 +104,9 @@ def _content(inputs: Inputs, table: str, of_files: bool = True) -> tuple[Any, li
     checksums = []
 
     def walked(value: Any) -> Any:
+        if isinstance(value, Mapping) and "database" in value:  # its rows stand in the place of a file
+            rest = {key: inner for key, inner in value.items() if key not in ("database", "query")}
+            return walked(rest | {"path": f"{value['database']}: {value.get('query')}"})
         if isinstance(value, Mapping):
             return {key: walked(inner) for key, inner in value.items()}
         if isinstance(value, list):

@@ -1,7 +1,7 @@
 """Exposures to groups of connected clients, against Tier 1 capital (Basel Framework, LEX10 and LEX20)."""
 
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated
 
 import numpy as np
@@ -16,7 +16,7 @@ from tailcap.core.errors import InputError, listed
 from tailcap.core.guarantees import find, guarantor_names, no_names
 from tailcap.core.notes import Note, warning
 from tailcap.core.record import WHOLE, Record
-from tailcap.numerics.arrays import sum_by
+from tailcap.numerics.arrays import Floats, share, sum_by
 
 REPORTED, LIMIT = 0.10, 0.25
 """As shares of Tier 1."""
@@ -65,9 +65,9 @@ def large_exposures(
     tier1: float, positions: Positions, keys: Collection[str] | None = None
 ) -> dict[str, LargeExposure]:
     """By a key that is the same for a group in any bank. With `keys`: these groups, whether large or not."""
-    rule, values = client_rule(tier1, positions), positions.values("exposure") * positions.clients
+    rule, values = _of_counted(tier1, positions), _counted(positions)
     net, own = rule.sums(values), rule.terms.group[: len(positions)]
-    gross = sum_by(own, values.clip(0) / positions.values("count"), len(net))
+    gross = sum_by(own, values / positions.values("count"), len(net))
     large = np.flatnonzero(np.maximum(net, gross) >= REPORTED * tier1 * (1 - ROUNDING))
     if keys is not None:
         large = np.flatnonzero(rule.names.is_in(list(keys)).to_numpy())
@@ -88,14 +88,27 @@ def client_name(key: str) -> str:
 
 
 def client_rule(tier1: float, positions: Positions) -> Rule:
-    """The first terms are the rows' own, and the guarantors' follow. A short position offsets nothing.
+    """For each unit of the positions' exposures."""
+    rule, per_unit = _of_counted(tier1, positions), share(_counted(positions), positions.values("exposure"))
+    return replace(rule, terms=rule.terms._replace(weight=rule.terms.weight * per_unit[rule.terms.row]))
+
+
+def _counted(positions: Positions) -> Floats:
+    """Neither a short position nor a credit balance offsets anything, and an undrawn amount counts at least by 10%."""
+    return (positions.values("exposure").clip(0) + positions.values("unreduced")) * positions.clients
+
+
+def _of_counted(tier1: float, positions: Positions) -> Rule:
+    """The first terms are the rows' own, and the guarantors' follow. A guarantor in default takes over nothing.
 
     An issuer or a guarantor with the name of an obligor is that obligor, and so in its group.
     """
     books = [each.book for each in positions.listings.values()]
     clients = positions.column("obligor")[0].fill_null("")
     groups = pl.concat([book.labels.get("group", no_names(len(book))) for book in books])
-    guarantors, guaranteed = pl.concat([guarantor_names(book) for book in books]), positions.values("guaranteed")
+    guarantors = pl.concat([guarantor_names(book) for book in books])
+    covered = positions.values("guaranteed_share") * positions.values("exposure").clip(0)
+    guaranteed = share(covered, _counted(positions)) * (positions.values("guarantor_pd") < 1)
     backed, first = np.flatnonzero(guaranteed > 0), next(iter(positions.rows.values())).stop
     keys = (_GROUP + groups).fill_null(_CLIENT + clients)
     others = pl.concat([clients[first:], guarantors.gather(backed)])
@@ -103,8 +116,7 @@ def client_rule(tier1: float, positions: Positions) -> Rule:
     same = np.r_[np.arange(first), find(others, clients[:first])]
     same[same < 0] = first + find(others, others)[same[first:] < 0]
     names, group = distinct(keys.gather(same))
-    counts = ((positions.values("exposure") > 0) & positions.clients).astype(np.float64)
-    weight = np.r_[counts * (1 - guaranteed) / positions.values("count"), (counts * guaranteed)[backed]]
+    weight = np.r_[(1 - guaranteed) / positions.values("count"), guaranteed[backed]]
     terms = Terms(group, np.r_[np.arange(len(positions)), backed], weight)
     return Rule("the limit on large exposures", "client", names, terms, "exposure", LIMIT * tier1, shown=client_name)
 

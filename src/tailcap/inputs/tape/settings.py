@@ -1,7 +1,6 @@
 """The `[book]` table of a project."""
 
 import datetime
-import os
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
@@ -9,8 +8,6 @@ from pydantic import BeforeValidator, Field
 
 from tailcap.core.settings import Label, OneOrMore, Positive
 from tailcap.tables.options import File, TableSettings
-
-_PathAsText = BeforeValidator(lambda value: os.fspath(value) if isinstance(value, os.PathLike) else value)
 
 
 def _same_on_both_sides(on: Any) -> Any:
@@ -21,8 +18,6 @@ def _same_on_both_sides(on: Any) -> Any:
 class LookupSettings(TableSettings):
     """Another table, whose columns are joined to the book's rows."""
 
-    path: Annotated[str | None, _PathAsText] = None
-    """Relative to the project file."""
     on: Annotated[dict[str, str], BeforeValidator(_same_on_both_sides), Field(min_length=1), Label("Keys")]
     """The key: each of the book's columns with that of this table. A name alone stands for both."""
     take: Annotated[tuple[str, ...], OneOrMore, Field(min_length=1), Label("Columns to take")]
@@ -34,7 +29,7 @@ class LookupSettings(TableSettings):
 class BookSettings(TableSettings):
     """The loan book."""
 
-    rating_scale: Annotated[File | None, _PathAsText] = None
+    rating_scale: File | None = None
     """A table of rating and pd, or "agency" for the built-in one. For positions that have no PD of their own."""
     as_of: Annotated[datetime.date | None, Label("Reporting date")] = None
     """The reporting date, where maturities are dates."""
@@ -50,7 +45,7 @@ class BookSettings(TableSettings):
     """A negative exposure is refused, counts as 0, is netted within its obligor, or is a gain on default."""
     currency: Annotated[str | None, Label("Currency of the results")] = None
     """The currency of the results, such as "EUR". Every other currency in the book then needs a rate."""
-    exchange_rates: Annotated[dict[str, Positive] | File | None, _PathAsText] = None
+    exchange_rates: dict[str, Positive] | File | None = None
     """One unit of each currency in that of the results, such as USD = 0.92. Or a file of currency and rate."""
     lookup: Annotated[
         tuple[LookupSettings, ...],

@@ -71,9 +71,11 @@ def read_tape(
         name = f"{key}.lookup" + f"[{place}]" * (len(lookups) > 1)
         own_keys = [tape.key(header, name) for header in lookup.on]
         words = {own: settings.values.get(own) or settings.values.get(column.name) for own, column in each.items()}
-        values = {own: given for own, given in words.items() if given} | lookup.values
+        own_words = {own: given for own, given in words.items() if given} | lookup.values
         try:
-            tape.lookups.append(Lookup.read(lookup.model_copy(update={"values": values}), each, own_keys, name, files))
+            tape.lookups.append(
+                Lookup.read(lookup.model_copy(update={"values": own_words}), each, own_keys, name, files)
+            )
         except InputError as error:
             raise InputError(*table.problems, *error.problems) from None
     for name, values in settings.where.items():

@@ -75,7 +75,7 @@ def _read(source: str | Mapping[str, str | float], loans: CreditRisk, inputs: In
         raise InputError(Problem(message, table.source))
     if "maturity" not in table or table.unit("maturity") is not None:
         settings = settings.model_copy(update={"maturity_unit": None})
-    if settings.exchange_rates is not None and "currency" not in table:
+    if settings.exchange_rates is not None and "currency" not in table and table.currencies("exposure") is None:
         settings = settings.model_copy(update={"exchange_rates": None})
         notes.append(warning("currency-assumed", "There is no currency column, so the amounts are not converted."))
     deals = book_of(table, settings, book.scale if "rating" in table else None, book)
@@ -125,7 +125,7 @@ def _settings(
             lookups.append(lookup.model_copy(update={"on": on}))
             there |= {fold(name) for name in lookup.take}
         elif lacking := [name for name in lookup.take if fold(name) not in there]:
-            message = f"There is no column {quoted(lookup.on)}, so {lookup.path} gives no {quoted(lacking)}."
+            message = f"There is no column {quoted(lookup.on)}, so {lookup.source} gives no {quoted(lacking)}."
             notes.append(warning("lookup-unmatched", message))
     joined = {name for lookup in lookups for name in lookup.take}
     dropped = {name for lookup in book.lookup for name in lookup.take} - joined - {*understood}
@@ -139,6 +139,7 @@ def _settings(
         "columns": columns,
         "defaults": defaults | {"sector": AS_ITS_OBLIGOR},
         "lookup": tuple(lookups),
+        "values": {name: words for name, words in book.values.items() if name in present or fold(name) in there},
     }
     own["negative"] = "short" if book.negative == "net" else book.negative  # netting waits for the whole book
     return BookSettings().model_copy(update=shared | units | own), notes

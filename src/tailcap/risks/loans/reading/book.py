@@ -54,7 +54,7 @@ def read_book(source: str | os.PathLike[str] | Any = None, **settings: Any) -> B
         files.frames["the data frame"] = {"rating": list(scale), "pd": list(scale.values())} if of_pds else scale
         settings["rating_scale"] = "the data frame"
     is_path = isinstance(source, str | os.PathLike)
-    parsed = BookSettings.parse(files.with_frames(settings | ({"path": os.fspath(source)} if is_path else {}), "book"))
+    parsed = BookSettings.parse(files.with_frames(settings | ({"path": source} if is_path else {}), "book"))
     table = book_table(parsed, files, frame=None if is_path else source)
     return book_of(table, parsed, read_scale(parsed.rating_scale, "book.rating_scale", files))
 

@@ -45,7 +45,8 @@ class Exposures:
             values = values * self._unit_factor(name)
             self._note_repeats(name, values)
         rate = 1.0 if self.rate is None else self.rate
-        if self.rates and (stated := stated_currencies(table, name, self.currency)) is not None:
+        own = self.rates and name != "exposure" and table.settings.columns.get("currency") != ""
+        if own and (stated := stated_currencies(table, name, self.currency)) is not None:
             return values * np.where(stated.is_null().to_numpy(), rate, rates_of(table, name, stated, self.rates))
         return values * rate
 

@@ -52,6 +52,8 @@ class Guess(NamedTuple):
 class Guesses:
     """The guesses for one file. The user's `given` settings stand, and the book reads with all that apply."""
 
+    book: Book
+
     def __init__(self, given: Mapping[str, Any], files: Files) -> None:
         self._given, self._files = given, files
         self.all: list[Guess] = []
