@@ -20,7 +20,7 @@ def test_the_demo_writes_everything_and_its_contributions_add_up(command, reques
 
     result = json.loads(Path("tailcap-demo/result.json").read_text("utf-8"), parse_constant=pytest.fail)
     assert list(result)[:7] == ["schema", "version", "settings", "inputs", "notes", "book", "models"]
-    assert {"concentration", "stress", "aggregation", "bonds", "fx_loans"} <= set(result)
+    assert {"concentration", "stress", "aggregation", "bonds", "fx_loans", "plan"} <= set(result)
     assert result["book"]["positions"] > 2 * result["book"]["obligors"] > 2000
     assert {
         "path": "loans.csv",
@@ -43,4 +43,4 @@ def test_the_demo_writes_everything_and_its_contributions_add_up(command, reques
     assert Path("tailcap-demo/loans.csv").read_text() == "my own"
 
     labels = chart_labels(request.getfixturevalue("browser"), Path("tailcap-demo/report.html"))
-    assert {"Energy", "Basel (asrf)", "One notch down", "copula", "simple sum"} <= labels
+    assert {"Energy", "Basel (asrf)", "One notch down", "copula", "simple sum", "Adverse"} <= labels

@@ -42,11 +42,21 @@ def demo_files() -> dict[str, str]:
         "loans.csv": loans.write_csv(),
         "loans-previous.csv": _previous_quarter(loans).write_csv(),
         "ratings.csv": scale.write_csv(float_scientific=False),
+        "transitions.csv": _transitions().write_csv(float_scientific=False),
         "bonds.csv": _bonds().write_csv(),
         "fx-loans.csv": _currency_loans().write_csv(),
         "project.toml": project,
         "previous.toml": earlier,
     }
+
+
+def _transitions() -> pl.DataFrame:
+    """Between the letter grades. Each further grade is a seventh as likely, and a fall likelier than a rise."""
+    names, pd = zip(*((name, pd) for name, pd, _ in _SCALE if name.isalpha()), strict=True)
+    fall = np.arange(len(names)) - np.arange(len(names))[:, None]
+    moves = (np.where(fall > 0, 0.42, 0.28) * 7.0 ** -np.abs(fall) * (fall != 0)).round(4)
+    moves += np.diag(1 - moves.sum(axis=1) - pd).round(4)
+    return pl.DataFrame({"from": names, **dict(zip(names, moves.T, strict=True)), "D": pd})
 
 
 def _loans() -> pl.DataFrame:

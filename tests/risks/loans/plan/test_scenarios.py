@@ -67,7 +67,7 @@ def test_without_a_matrix_a_pool_follows_vasicek_and_keeps_its_capital_for_each_
     alive, years = np.cumprod(np.r_[1, 1 - pds[:3]]), plan.scenarios["Adverse"].years
     assert [year.default_loss for year in years] == pytest.approx(400 * alive[:3] * pds[:3])
     assert [year.capital for year in (plan.start, *years)] == pytest.approx(400 * alive * (pds[3] - 0.01), rel=1e-4)
-    assert not warnings(plan)
+    assert not warnings(plan) and warnings(plan_of(POOL, PLAN | {"cet1": 70}, book=POOLED)) == {"plan-breached"}
 
 
 def test_capital_is_that_of_the_migrated_book():

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tailcap.core.economy import path_root
+from tailcap.core.errors import quoted
 from tailcap.core.notes import Note, info, once, warning
 from tailcap.core.result import Measure
 from tailcap.numerics.arrays import Floats, Ints, sum_by
@@ -71,7 +72,7 @@ class _Planner:
             reverse=None if shocks is None else self._reverse(exact, shocks),
             quantiles=QUANTILES,
             simulated=simulated,
-            notes=once((*setup.notes, *self._on_provisions(), *self._on_capital(scenarios))),
+            notes=once((*setup.notes, *self._on_provisions(), *self._on_capital(scenarios), *_on_breaches(scenarios))),
         )
 
     def _most(self, limits: tuple[int, int]) -> int:
@@ -188,6 +189,14 @@ class _Planner:
                 "The plan's chance of a breach is too low for this book: only the economy is random in it, while "
                 f"single names and sectors make {part} of the economic capital.",
             )
+
+
+def _on_breaches(scenarios: Mapping[str, Course]) -> Iterator[Note]:
+    def is_short(course: Course) -> bool:
+        return any((year.headroom or 0.0) < 0 for year in course.years) or any(map(is_short, course.entities.values()))
+
+    if names := [name for name, course in scenarios.items() if is_short(course)]:
+        yield warning("plan-breached", f"A CET1 ratio falls below its requirement under {quoted(names, 3)}.")
 
 
 def _number(value: float) -> float | None:

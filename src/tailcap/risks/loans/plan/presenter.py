@@ -13,9 +13,10 @@ from tailcap.report.table import Cell, Kind, Table
 from tailcap.risks.loans.plan.result import Course, Plan, Year
 
 _RAREST = 1e-6  # a chance below this says more about the model than about the bank
+_TWO_DECIMALS = 0.05  # as a table's noise
 _STEPS = ("Profit", "Impairment", "Tax", "Payout", "RWA")
 _RATIOS: dict[str, Kind] = {"RWA": "money", "CET1": "money", "CET1 ratio": "ratio", "Headroom": "money"}
-_SCOPE = "It follows the loan book alone. Other income, losses and RWA are as given, in every scenario."
+_SCOPE = "The plan follows the loan book alone. Other income, losses and RWA are as given, in every scenario."
 
 
 def _summary(plan: Plan) -> list[str]:
@@ -42,8 +43,9 @@ def _sentence(plan: Plan) -> str:
     text = f"The CET1 ratio is {_ratio(plan.start.cet1_ratio)} today"
     for name, course in _worst_first(plan)[:1]:
         assert course.bridge is not None
-        side = "BELOW" if (course.lowest_ratio or 0.0) < plan.requirement else "above"
-        text += f" and at worst {_ratio(course.lowest_ratio)}, in year {course.bridge.year} of {named(name)}, {side}"
+        side = "below" if (course.lowest_ratio or 0.0) < plan.requirement else "above"
+        text += f" and {_ratio(course.lowest_ratio)} in the worst scenario, {named(name)}, in year {course.bridge.year}"
+        text += f", {side}"
     text += "" if _worst_first(plan) else ", against"
     return (
         f"{text} the required {percent(plan.requirement)}; the chance that the economy alone, through the loan book, "
@@ -80,8 +82,9 @@ def _tables(plan: Plan) -> Iterator[Table]:
     yield Table(
         "CET1 by scenario and year",
         {"Scenario": "text", "Year": "count", **flows, **_RATIOS},
-        [[name, x.year, _round(x.economy), x.impairment, x.net_profit, *_ratios(x)] for name, x in years],
+        [[name, x.year, x.economy, x.impairment, x.net_profit, *_ratios(x)] for name, x in years],
         f"The economy is in standard deviations. Headroom is the CET1 above {percent(plan.requirement)} of RWA.",
+        noise={"Economy": _TWO_DECIMALS},
     )
     stocks = ("Default loss", "Stage 1", "Stage 2", "Stage 3", "Provisions", "Economic capital")
     yield Table(
@@ -123,7 +126,7 @@ def _tables(plan: Plan) -> Iterator[Table]:
             ]
             for entity, name, x in sorted(by_entity, key=lambda row: row[0])
         ],
-        "Economic capital is the contribution to the group's. Only an entity in plan.entities has a ratio.",
+        "Economic capital is the contribution to that of all loans. Only an entity in plan.entities has a ratio.",
         brief=False,
     )
     yield from _simulated(plan)
@@ -144,15 +147,12 @@ def _simulated(plan: Plan) -> Iterator[Table]:
         yield Table(
             "The likeliest path to a breach",
             {"Of": "text", **{f"Year {x.year}": "number" for x in plan.simulated}},
-            [[name, *map(_round, values)] for name, values in paths],
+            [[name, *values] for name, values in paths],
             f"It breaches in year {reverse.year}, and lies {reverse.distance:.2f} standard deviations from an average "
             "path. Provisions foresee the path, so a later year can cause an earlier breach.",
+            noise={f"Year {x.year}": _TWO_DECIMALS for x in plan.simulated},
             brief=False,
         )
-
-
-def _round(value: float | None) -> Cell:
-    return None if value is None else round(value, 3)
 
 
 def _ratios(year: Year) -> list[Cell]:
