@@ -20,7 +20,9 @@ _SCOPE = "The plan follows the loan book alone. Other income, losses and RWA are
 
 
 def _summary(plan: Plan) -> list[str]:
-    return [_sentence(plan), *_entities_short(plan)]
+    flattered = any(note.code == "plan-no-migration" for note in plan.notes)
+    caveat = ["No rating falls in this plan, which flatters the ratio in a recession."] if flattered else []
+    return [_sentence(plan), *_entities_short(plan), *caveat]
 
 
 def _answer(plan: Plan) -> list[str]:
