@@ -71,3 +71,10 @@ def test_what_a_table_shows_reads_back_as_the_figure_and_claims_no_more_than_its
             assert abs(shown - value) <= max(0.5001 * unit / 10**decimals, error, 5e-4 * abs(value))
             assert not decimals or unit / 10**decimals > error / 30
             assert math.copysign(1, shown) == math.copysign(1, value)
+
+
+def test_a_small_amount_is_no_fraction_of_a_billion():
+    assert estimate(31.22e9, 3.1e7) == "31.22 billion (standard error 30 million)"
+    columns = {"Exposure": "money", "Capital": "money"}
+    assert formatted(Table("T", columns, [(12e9, 3.1e7)])) == ("T, in millions", [["12,000", "31.0"]])
+    assert formatted(Table("T", columns, [(12e9, 3.1e9)]))[0] == "T, in billions"

@@ -17,6 +17,8 @@ _MOST_PLACES = 12
 _TINY = 1e-7  # below which a number has an exponent
 _UNITS = ((1e10, 1e9, "billion"), (1e6, 1e6, "million"), (1e4, 1e3, "thousand"))
 """From which size on each is used, what it is worth, and its name."""
+_LEAST_BILLIONS = 1e8  # nobody says "0.03 billion"
+_MOST_MILLIONS = 1e12
 
 
 def printable(text: str) -> str:
@@ -82,6 +84,8 @@ def amount(value: float, like: float | None = None, error: float | None = None, 
     """
     size = abs(value if like is None else like)
     unit = Unit.of(size) if size >= 1e6 else Unit()  # nobody says "812.4 thousand"
+    if unit.size > 1e6 and 0 < abs(value) < _LEAST_BILLIONS:
+        unit = Unit.of(1e6)
     places = decimals(size / unit.size, _DIGITS)
     if value:
         places = max(places, decimals(value / unit.size, 1))
@@ -127,7 +131,13 @@ def aligned(table: Table, rows: Sequence[Sequence[str]], blank: Callable[[str], 
 
 
 def unit_of(table: Table) -> Unit:
-    return Unit() if table.exact else Unit.of(_largest(table))
+    """Billions only where no amount would then be a small fraction. Standard errors may be."""
+    largest = _largest(table)
+    columns = [at for at, (name, kind) in enumerate(table.columns.items()) if kind == "money" and name[:1] != "±"]
+    cells = (row[place] for row in table.rows for place in columns)
+    if largest < _MOST_MILLIONS and any(is_number(cell) and 0 < abs(cell) < _LEAST_BILLIONS for cell in cells):
+        largest = min(largest, _LEAST_BILLIONS)
+    return Unit() if table.exact else Unit.of(largest)
 
 
 def places_of(table: Table) -> list[list[int]]:
