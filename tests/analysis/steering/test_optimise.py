@@ -1,6 +1,7 @@
 """The optimum against a search by convolution."""
 
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import polars as pl
@@ -117,3 +118,10 @@ def test_the_command_writes_its_three_files(command, tmp_path):
     ]
     assert "=<b>" not in (tmp_path / "out/optimise.html").read_text("utf-8")
     assert "from 2 to 1,000 groups" in command("optimise", "loans.csv", "--by", "lgd").err
+
+
+def test_a_solver_that_fails_is_an_error_and_no_traceback(command, monkeypatch, tmp_path):
+    monkeypatch.setattr("scipy.optimize.linprog", lambda *_, **__: SimpleNamespace(success=False, message="Status 4"))
+    (tmp_path / "book.csv").write_text("exposure,pd,sector\n1,0.01,a\n2,0.02,b\n")
+    finished = command("optimise", "book.csv", "--by", "sector")
+    assert (finished.status, "The solver found no mix (Status 4)" in finished.err) == (2, True)

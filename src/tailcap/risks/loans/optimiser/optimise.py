@@ -16,11 +16,13 @@ from tailcap.analysis.steering.large_exposures import LargeExposure
 from tailcap.analysis.steering.limits import Usage, limits_of
 from tailcap.core.book import Book
 from tailcap.core.display import Tabular
+from tailcap.core.errors import InputError
 from tailcap.core.notes import Note, info, once, warning
 from tailcap.core.record import Record
 from tailcap.core.result import Progress, Result
 from tailcap.core.settings import Number, Settings
 from tailcap.numerics.arrays import sum_by
+from tailcap.numerics.shortfall_programme import SolverError
 from tailcap.risks.loans.optimiser.search import Search
 
 
@@ -100,9 +102,15 @@ def optimise(
 
 def find_optimum(inputs: Inputs, by: str, lowest: float, highest: float) -> Optimum:
     bounds = _Bounds.parse({"min": lowest, "max": highest})
-    search = Search(inputs, by, bounds.min, bounds.max)
-    before, old = search.evaluated(np.ones(len(search.names)), 0)
-    scales, binding, after, new = search.run(before, old)
+    try:
+        search = Search(inputs, by, bounds.min, bounds.max)
+        before, old = search.evaluated(np.ones(len(search.names)), 0)
+        scales, binding, after, new = search.run(before, old)
+    except SolverError as failure:
+        raise InputError(
+            f"The solver found no mix ({failure}). Groups may differ in size by many orders of magnitude, "
+            "or limits may leave almost no room. Try coarser groups, or a narrower range of scales."
+        ) from None
     book, group, project = search.book, search.group, inputs.project
     exposure, income = sum_by(group, book.exposure), sum_by(group, book.income)
     capitals = [sum_by(group, each.contributions()["capital"].to_numpy()) for each in (before, after)]
