@@ -29,6 +29,7 @@ def tables(result: BondRisk) -> Iterator[Table]:
     yield from interaction.tables(result, "Bonds")
     yield _links(result)
     yield _cohorts(result)
+    yield _premiums(result)
     for by, largest in result.integrated.largest.items():
         if largest.count > 1:
             yield contribution_table(f"Bonds: capital by {by}", "integrated risk", result.integrated, largest)
@@ -66,6 +67,21 @@ def _cohorts(result: BondRisk) -> Table:
             for cohort in under.cohorts
             for measure, (pd, correlation, terms) in (("physical", cohort[2:5]), ("risk-neutral", cohort[5:8]))
         ],
+        technical=True,
+    )
+
+
+def _premiums(result: BondRisk) -> Table:
+    return Table(
+        "Bonds: the premium for default risk",
+        {"Cohort": "text", "Link": "text", "Ratio": "number", "Difference": "percent"},
+        [
+            [cohort.name, under.link, cohort.pd_ratio, cohort.pd_difference]
+            for under in result.links.values()
+            for cohort in under.cohorts
+            if cohort.pd_difference is not None
+        ],
+        "The risk-neutral PD over the physical one, and less it.",
         technical=True,
     )
 
