@@ -6,9 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
+from tailcap.aggregation.heavy_tails import no_capital, without_mean
 from tailcap.aggregation.links import Space
 from tailcap.aggregation.pairing import CreditMarket
 from tailcap.aggregation.settings import AggregationTerms
+from tailcap.core.errors import InputError
 from tailcap.core.holding import Holding
 from tailcap.core.matrix import CorrelationMatrix
 from tailcap.core.montecarlo.sums import Sum
@@ -45,6 +47,8 @@ class Bank:
     @cached_property
     def total(self) -> Sum:
         """The sum of the parts. One that two banks share is the same object in both."""
+        if heavy := without_mean(self.holdings):
+            raise InputError(f"{no_capital(heavy)} `tailcap run` gives VaR.")
         total = self.space.total
         for name, holding in self.holdings.items():
             if holding.part is not total[name].part:

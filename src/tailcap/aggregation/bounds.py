@@ -6,6 +6,7 @@ is put in the opposite order to the sum of the others, which evens out the rows'
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -17,6 +18,18 @@ _TAIL_ROWS = 2**14
 _BODY_ROWS = 2**17  # the body's top has to resolve probabilities as small as 1 − level
 _SETTLED = 1e-6
 _MOST_SWEEPS = 100
+
+
+class Bounds(NamedTuple):
+    """On the total's VaR at this level. The expected loss is not taken off."""
+
+    level: float
+    worst_var: float
+    best_var: float
+
+    @classmethod
+    def of(cls, parts: Sequence[Marginal], level: float) -> "Bounds":
+        return cls(level, worst_var(parts, level), best_var(parts, level))
 
 
 def worst_var(parts: Sequence[Marginal], level: float) -> float:

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from tailcap.aggregation.marginals import FARTHEST_SCORE, Lognormal, Marginal
+from tailcap.aggregation.marginals import FARTHEST_SCORE, Marginal
 from tailcap.numerics.arrays import Floats
 
 _RAREST = 1e-9  # the transform's rounding is about a thousandth of this
@@ -103,7 +103,3 @@ class CompoundPoisson(Marginal):
         excess = float(np.sum(np.diff(losses) * (survival[1:] + survival[:-1]))) / 2
         farther = self._frequency * float(self._severity.excess(losses[-1:] - self._others)[0])
         return var + (excess + farther) / (1 - level)
-
-
-def Compound(frequency: float, log_mean: float, log_std: float) -> CompoundPoisson:
-    return CompoundPoisson(frequency, Lognormal.of_logarithm(log_mean, log_std))

@@ -9,6 +9,7 @@ import numpy as np
 
 from tailcap.aggregation import links
 from tailcap.aggregation.bank import Bank
+from tailcap.aggregation.heavy_tails import on_heavy_tails
 from tailcap.aggregation.links import Anchors, Entry, Space, entries_of, factor_names, tie_loose_parts
 from tailcap.aggregation.matrices import SETTING, Correlations, GivenCorrelations, Table, score_directions
 from tailcap.aggregation.pairing import CreditMarket, is_credit
@@ -57,7 +58,7 @@ def linked_bank(
     notes += (note for holding in kept.values() for note in holding.notes)
 
     pair = CreditMarket.of(kept, terms, notes)
-    notes += _on_the_sizes(kept, pair)
+    notes += (*_on_the_sizes(kept, pair), *on_heavy_tails(kept))
     names = factor_names(kept, pair.link is not None)
     pair, entries = pair.with_entries(entries_of(factor_correlation, names, left_out, notes))
     given = GivenCorrelations.of(tuple(kept), correlation, left_out)
@@ -106,7 +107,8 @@ def _one_horizon(
 
 
 def _on_the_sizes(holdings: Mapping[str, Holding], pair: CreditMarket) -> Iterator[Note]:
-    sizes = {name: std for name, each in holdings.items() if (std := each.part.std())} if len(holdings) > 1 else {}
+    stds = {name: each.part.std() for name, each in holdings.items()} if len(holdings) > 1 else {}
+    sizes = {name: std for name, std in stds.items() if std and math.isfinite(std)}
     sizes |= {pair.names[0]: pair.sensitivity.std} if pair.sensitivity else {}
     largest = max(sizes, key=lambda name: sizes[name], default="")
     if tiny := quoted(name for name, std in sizes.items() if std < _TINY * sizes[largest]):

@@ -6,15 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from tailcap.aggregation.bank import Bank
+from tailcap.aggregation.bounds import Bounds
 from tailcap.aggregation.copula import by_copula
 from tailcap.aggregation.formulas import Aggregate, StandAlone, simple_sum, square_root
+from tailcap.aggregation.heavy_tails import capped, var_alone, without_mean
 from tailcap.aggregation.joint import by_simulation
-from tailcap.aggregation.marginals import Discrete
+from tailcap.aggregation.marginals import Discrete, Marginal, Normal
 from tailcap.aggregation.matrices import SETTING
 from tailcap.aggregation.result import Aggregation, link_fields, parts_of, with_details
 from tailcap.aggregation.scored import KnownLoss
 from tailcap.aggregation.settings import METHODS
 from tailcap.core.deviations import Deviations
+from tailcap.core.distribution import LossDistribution
 from tailcap.core.holding import Holding
 from tailcap.core.montecarlo.allocation import to_positions
 from tailcap.core.montecarlo.results import certain_result, run_result
@@ -44,6 +47,8 @@ def aggregate_bank(
         name: (done or {}).get(name) or stand_alone(risk, timed(), own, progress)
         for name, risk in bank.holdings.items()
     }
+    if without_mean(bank.holdings):
+        return _without_capital(bank, found, request, settings, progress)
     risks = {name: bare(result) for name, result in found.items()}
     alone = StandAlone.of(risks)
     methods = {"sum": simple_sum(alone, timed())}
@@ -73,10 +78,46 @@ def aggregate_bank(
         risks=risks,
         methods=results,
         parts=parts_of(methods["simulation"], alone, bank.holdings) if "simulation" in methods else {},
+        bounds=_bounds(bank, found, request, settings, progress) if bank.terms.bounds else None,
         link=pair.link,
         allocations=list(methods.values())[-1].allocations or _pro_rata(list(methods.values())[-1], found, bank),
         notes=once(notes),
     )
+
+
+def _without_capital(
+    bank: Bank, found: Mapping[str, Result], request: Request, settings: SimulationSettings, progress: Progress | None
+) -> Aggregation:
+    """VaR alone, of a bank in which some part has no mean. The square-root formula needs capital, and is left out."""
+    heavy = without_mean(bank.holdings)
+    others = {name: result for name, result in found.items() if name not in heavy}
+    methods = tuple(name for name in bank.terms.methods if name != "square-root")
+    stand_in = bank.changed(capped(heavy, list(others.values()), request.highest))
+    stand_in = replace(stand_in, terms=bank.terms.model_copy(update={"methods": methods}))
+    settings = settings.model_copy(update={"contributions": False})
+    section = aggregate_bank(stand_in, Request(request.levels, "var"), settings, progress, others)
+    return replace(
+        section,
+        risks={name: bare(result) for name, result in found.items()},
+        methods={name: var_alone(result) for name, result in section.methods.items()},
+        parts={},
+        allocations={},
+    )
+
+
+def _bounds(
+    bank: Bank, found: Mapping[str, Result], request: Request, settings: SimulationSettings, progress: Progress | None
+) -> Bounds:
+    """From the distributions behind the parts' own figures, and so with their sampling error."""
+
+    def marginal(holding: Holding, result: Result) -> Marginal:
+        if isinstance(holding, KnownLoss):
+            return holding.marginal
+        if not isinstance(result.distribution, LossDistribution):
+            result = stand_alone(holding, request, settings.model_copy(update={"contributions": False}), progress)
+        return Discrete(result.distribution) if result.distribution else Normal(result.expected_loss, 0.0)
+
+    return Bounds.of([marginal(holding, found[name]) for name, holding in bank.holdings.items()], request.highest)
 
 
 def stand_alone(risk: Holding, request: Request, settings: SimulationSettings, progress: Progress | None) -> Result:

@@ -8,6 +8,7 @@ from typing import Annotated, Any, TypedDict
 import numpy as np
 import polars as pl
 
+from tailcap.aggregation.bounds import Bounds
 from tailcap.aggregation.correlation import InterRiskCorrelation
 from tailcap.aggregation.formulas import Aggregate, StandAlone
 from tailcap.aggregation.homogeneous import MomentEstimate
@@ -72,6 +73,8 @@ class Aggregation(Record, Tabular):
     methods: Mapping[str, Result[MethodDetails]]
     parts: Mapping[str, Result] = field(default_factory=dict)
     """Each risk type's contributions in the joint simulation, with those of its positions."""
+    bounds: Bounds | None = None
+    """Over every dependence between the parts, where `aggregation.bounds` asks for them."""
     link: Annotated[InterRiskCorrelation | None, UNSAVED] = None
     allocations: Annotated[Mapping[str, Allocation], UNSAVED] = field(default_factory=dict)
     """Of the `total`, to the positions of every part."""

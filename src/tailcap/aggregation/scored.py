@@ -14,6 +14,10 @@ from tailcap.core.notes import Note
 from tailcap.numerics.arrays import Floats
 from tailcap.numerics.shock import scale_at
 
+_AVERAGED = 1e-6
+"""Without a variance, much of ES lies in losses that no run draws, and so it would come out too low. The worst
+outcomes of this probability therefore all count at their mean, which keeps VaR and ES at the usual levels."""
+
 
 class Scored(Part):
     """The loss rises with the first factor. Under a t copula, a second one sets its shock."""
@@ -33,7 +37,14 @@ class Scored(Part):
         return Outcome(self.mean(scenarios.factors)[None])
 
     def mean(self, factors: Floats) -> Floats:
-        return self.marginal.at(self.scores(factors))
+        scores = self.scores(factors)
+        if math.isfinite(self.marginal.std):
+            return self.marginal.at(scores)
+        return np.where(scores > -ndtri(_AVERAGED), self._farthest, self.marginal.at(scores))
+
+    @cached_property
+    def _farthest(self) -> float:
+        return self.marginal.es(1 - _AVERAGED)
 
     def std(self) -> float:
         return self.marginal.std

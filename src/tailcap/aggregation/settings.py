@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from tailcap.core.settings import Correlation, Number, OneOrMore, Settings
+from tailcap.core.settings import Correlation, Label, Number, OneOrMore, Settings
 
 Method = Literal["sum", "square-root", "copula", "simulation"]
 METHODS: tuple[Method, ...] = ("sum", "square-root", "copula", "simulation")
@@ -39,6 +39,8 @@ class AggregationTerms(Settings):
     """Between credit and market: one of the two estimators, or a number."""
     credit_distribution: Literal["own", "moment-matched"] = "own"
     """Credit's loss distribution in the copula: its own, or a large portfolio's with the same mean and variance."""
+    bounds: Annotated[bool, Label("Bounds over every dependence")] = False
+    """Also give the highest and the lowest VaR that the parts can have together, however they depend on each other."""
     repair: bool = False
     """Replace a matrix that is not positive semidefinite with the nearest one that is."""
 

@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 from typing import Any
 
+from tailcap.aggregation.heavy_tails import without_mean
 from tailcap.analysis.inputs import Inputs, Source, open_inputs
 from tailcap.analysis.outcome import MODELS_KEY, Analysis, Headline, Models, Provenance
-from tailcap.analysis.step import run_steps
+from tailcap.analysis.step import Step, run_steps
 from tailcap.analysis.steps import all_steps
 from tailcap.core.errors import InputError, listed
 from tailcap.core.horizon import span
@@ -33,14 +34,25 @@ def check(inputs: Inputs) -> tuple[Note, ...]:
         raise InputError("run.models names credit models, but the project has no [book].")
     notes += (note for holding in inputs.holdings.values() for note in holding.notes)
     notes += (*_on_other_horizons(inputs), *inputs.request().notes)
-    for step in all_steps():
+    steps = _possible_steps(inputs)
+    for step in steps:
         if (settings := step.settings(inputs)) is not None and step.check:
             notes += step.check(settings, inputs)
+    others = [step for step in all_steps() if step.key not in {each.key for each in steps} and step.is_section]
+    if left_out := [step.key for step in others if step.settings(inputs) not in (None, True)]:
+        notes.append(warning("no-capital", f"With no capital figure, the run leaves out {listed(left_out)}."))
     return once(notes)
 
 
+def _possible_steps(inputs: Inputs) -> list[Step]:
+    """Where a part of the total has no mean there is no capital, and only the losses themselves can be given."""
+    if without_mean(inputs.holdings) and without_mean(inputs.bank.holdings):
+        return [step for step in all_steps() if step.answers or step.key in ("own", "aggregation", "headline")]
+    return all_steps()
+
+
 def analyse(inputs: Inputs) -> Analysis:
-    checked, steps = check(inputs), all_steps()
+    checked, steps = check(inputs), _possible_steps(inputs)
     keys = [step.key for step in steps if step.is_section]
     done = run_steps(steps, inputs, [*keys, "headline"])
     sections = {key: done[key] for key in keys if done.get(key) is not None}

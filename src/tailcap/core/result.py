@@ -334,19 +334,22 @@ class Request:
         expected_loss_se: float = 0.0,
         **rest: Any,
     ) -> Result:
-        """Wrap up a model's answer. `figures` holds (VaR, ES) for each level, and then their standard errors."""
+        """Wrap up a model's answer. `figures` holds (VaR, ES) for each level, and then their standard errors.
+
+        A figure that is infinite, as in a very heavy tail, does not exist.
+        """
         chosen = 0 if self.measure == "var" else 1
         levels = []
         for level, given in zip(self.levels, figures, strict=True):
-            values = [None if value is None else float(value) for value in (*given, None, None)]
+            values = [None if value in (None, math.inf) else float(value or 0) for value in (*given, None, None)]
             risk = values[chosen]
-            capital = None if risk is None else risk - expected_loss
+            capital = None if risk is None or expected_loss == math.inf else risk - expected_loss
             error = math.hypot(values[2 + chosen] or 0.0, expected_loss_se) if expected_loss_se else values[2 + chosen]
             levels.append(Level(level, values[0], values[1], capital, values[2], values[3], error))
         rest["notes"] = (*self.notes, *rest.get("notes", ()))
         return Result(
             expected_loss=expected_loss,
-            std=std,
+            std=None if std == math.inf else std,
             levels=tuple(levels),
             measure=self.measure,
             seconds=self.seconds,

@@ -38,6 +38,7 @@ _BEFORE_THE_PARTS = (
         aggregation.tables,
         aggregation.answer,
         lambda analysis: charts.methods(analysis.sections["aggregation"]),
+        summary=aggregation.summary,
         subject=_with("aggregation"),
     ),
     Presenter(

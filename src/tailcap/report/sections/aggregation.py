@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
+from tailcap.aggregation.bounds import Bounds
 from tailcap.aggregation.result import Aggregation
 from tailcap.analysis.outcome import Analysis
 from tailcap.core.result import Result
@@ -23,7 +24,12 @@ def answer(analysis: Analysis) -> Iterator[str]:
     name, best = list(section.methods.items())[-1]
     row, benefit = best.levels[-1], best.details["diversification"][-1]
     total = estimate(row.capital or 0.0, row.capital_se)
-    if len(section.risks) == 1:
+    if row.capital is None:
+        yield (
+            "There is no capital figure, as one risk has no mean loss. Value at risk at "
+            f"{percent(row.level)} is {estimate(row.var or 0.0, row.var_se)}, with no expected loss taken off."
+        )
+    elif len(section.risks) == 1:
         if section.correlation_bound is None:
             yield f"Capital for {next(iter(section.risks))} risk at {percent(row.level)} is {total}."
     else:
@@ -45,11 +51,31 @@ def answer(analysis: Analysis) -> Iterator[str]:
             yield f"The correlation of credit and market losses is {section.correlation:.2f}; its bound is {limit}."
 
 
+def summary(analysis: Analysis) -> Iterator[str]:
+    """How much rests on the dependence between the parts."""
+    section: Aggregation = analysis.sections["aggregation"]
+    if (bounds := section.bounds) is None or len(section.risks) == 1:
+        return
+    total, simple = section.total, section.methods["sum"].levels[-1]
+    in_capital = simple.capital is not None and total.measure == "var"
+    less = total.expected_loss if in_capital else 0.0
+    worst, best, added = (var - less for var in (bounds.worst_var, bounds.best_var, simple.var or 0.0))
+    figure, exceeded = "required capital" if in_capital else "value at risk", worst > added + 0.001 * abs(added)
+    yield (
+        f"If nothing were known of how the risks move together, {figure} could be anything from {amount(best)} to "
+        f"{amount(worst)}. Adding them up gives {amount(added)}{', which is not the worst case' if exceeded else ''}."
+    )
+
+
 def tables(analysis: Analysis) -> Iterator[Table]:
     section: Aggregation = analysis.sections["aggregation"]
     titles = [analysis.title(name) for name in section.risks]
-    yield _totals(section)
-    if len(section.risks) > 1:
+    has_capital = section.total.levels[-1].capital is not None
+    if has_capital:
+        yield _totals(section)
+    if section.bounds is not None:
+        yield _bounds(section, section.bounds)
+    if len(section.risks) > 1 and has_capital:
         highest = section.methods["sum"].levels[-1].level
         yield from (
             _allocation(section, titles, row.level, row.level == highest) for row in section.methods["sum"].levels[::-1]
@@ -66,7 +92,7 @@ def tables(analysis: Analysis) -> Iterator[Table]:
         {"Method": "text", "Level": "percent", **_FIGURES},
         _rows(section.methods.items()),
         "± is one standard error. The standard deviation is left out where it has no closed form.",
-        technical=True,
+        technical=has_capital,
     )
 
 
@@ -95,6 +121,19 @@ def _totals(section: Aggregation) -> Table:
         frame.select("level", "method", "capital", "capital_se", "benefit", "benefit_se", "benefit_share").rows(),
         f"Capital is {measure} less expected loss. The benefit is what diversification takes off the simple sum.",
         technical=len(section.risks) > 1,
+    )
+
+
+def _bounds(section: Aggregation, bounds: Bounds) -> Table:
+    methods = {_METHODS[name].capitalize(): result.levels[-1].var or 0.0 for name, result in section.methods.items()}
+    figures = {"The best dependence": bounds.best_var, **methods, "The worst dependence": bounds.worst_var}
+    expected = section.total.expected_loss
+    return Table(
+        f"VaR at {percent(bounds.level)} under any dependence",
+        {"Case": "text", "VaR": "money", "Less expected loss": "money"},
+        [(name, var, var - expected) for name, var in sorted(figures.items(), key=lambda case: case[1])],
+        "The bounds keep each risk's own distribution, and come from rearranging its quantiles. They carry its "
+        "sampling error. Both are extremes that no likely model reaches.",
     )
 
 

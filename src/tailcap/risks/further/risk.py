@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from tailcap.aggregation.compound import Compound
-from tailcap.aggregation.marginals import Discrete, Lognormal, Marginal, Normal, StudentT
+from tailcap.aggregation.compound import CompoundPoisson
+from tailcap.aggregation.marginals import Discrete, Lognormal, Marginal, Normal, Pareto, StudentT
 from tailcap.aggregation.scored import KnownLoss
 from tailcap.aggregation.settings import CREDIT, Amount, Freedom, Size
 from tailcap.core.distribution import scenario_distribution
@@ -19,7 +19,7 @@ from tailcap.core.notes import Note, info, warning
 from tailcap.core.settings import Number, settings_of
 
 _FEW_BEYOND = 20
-_PARAMETERS = ("mean", "std", "degrees_of_freedom", "log_mean", "log_std", "frequency")
+_PARAMETERS = ("mean", "std", "degrees_of_freedom", "log_mean", "log_std", "frequency", "shape", "scale")
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,9 +31,9 @@ class Risk:
 
     name: Annotated[str, Field(pattern=r"\S"), "Its label in the correlations and in the results."]
     distribution: Annotated[
-        Literal["normal", "t", "lognormal", "compound"] | None,
+        Literal["normal", "t", "lognormal", "compound", "pareto"] | None,
         "Default: compound where `frequency` is given, t where `degrees_of_freedom` is, lognormal where `log_std` is, "
-        "else normal.",
+        "pareto where `shape` is, else normal.",
     ] = None
     _: KW_ONLY
     mean: Annotated[Amount | None, "The expected loss. Default: 0, except for the lognormal distribution."] = None
@@ -48,6 +48,12 @@ class Risk:
         Annotated[Number, Field(ge=1e-6, le=1e5)] | None,
         "The mean of a compound loss's Poisson number of single losses in a year.",
     ] = None
+    shape: Annotated[
+        Annotated[Number, Field(ge=-1, le=3)] | None,
+        "Of a generalised Pareto loss, or of each single loss in a compound one. From 0.5 it has no variance, and from "
+        "1 no mean.",
+    ] = None
+    scale: Annotated[Size | None, "Of that Pareto loss, as an amount. Its mean is scale / (1 − shape)."] = None
     losses: Annotated[
         ArrayLike | None,
         "In place of a distribution: a table with the column loss, and probability if the rows are not equally likely.",
@@ -78,14 +84,16 @@ class Risk:
         mean, std = self.mean or 0.0, self.std or 0.0
         if self.losses is not None:
             return Discrete(scenario_distribution(self.losses, self.weights, f'risk "{self.name}"'))
-        if self.frequency:
-            return Compound(self.frequency, self.log_mean or 0.0, self.log_std or 0.0)
         if self.degrees_of_freedom:
             return StudentT(mean, std, self.degrees_of_freedom)
-        if self.log_mean is not None and self.log_std:
-            mean = math.exp(self.log_mean + self.log_std**2 / 2)
-            std = mean * math.sqrt(math.expm1(self.log_std**2))
-        return Lognormal(mean, std) if kind == "lognormal" else Normal(mean, std)
+        single: Pareto | Lognormal
+        if self.shape is not None and self.scale:
+            single = Pareto(self.shape, self.scale)
+        elif self.log_mean is not None and self.log_std:
+            single = Lognormal.of_logarithm(self.log_mean, self.log_std)
+        else:
+            return Lognormal(mean, std) if kind == "lognormal" else Normal(mean, std)
+        return CompoundPoisson(self.frequency, single) if self.frequency else single
 
     def holding(self, level: float) -> KnownLoss:
         """As a part of a bank whose highest level is this."""
@@ -125,13 +133,21 @@ def family(values: Mapping[str, Any]) -> str:
             raise ValueError(f'risk "{name}" is given by its losses, so remove {" and ".join(extra)}')
         return "losses"
     logs = "log_mean" in given or "log_std" in given
-    implied = {"compound": "frequency" in given, "t": "degrees_of_freedom" in given, "lognormal": logs, "normal": True}
+    pareto = ["shape", "scale"] if "shape" in given or "scale" in given else []
+    implied = {
+        "compound": "frequency" in given,
+        "t": "degrees_of_freedom" in given,
+        "lognormal": logs,
+        "pareto": pareto,
+        "normal": True,
+    }
     kind = values["distribution"] or next(kind for kind, holds in implied.items() if holds)
     needed, optional = {
         "normal": (["std"], ["mean"]),
         "t": (["std", "degrees_of_freedom"], ["mean"]),
         "lognormal": (["log_mean", "log_std"] if logs else ["mean", "std"], []),
-        "compound": (["frequency", "log_mean", "log_std"], []),
+        "compound": (["frequency", *(pareto or ["log_mean", "log_std"])], []),
+        "pareto": (["shape", "scale"], []),
     }[kind]
     subject = f'risk "{name}" has a {kind} distribution'
     if extra := [key for key in given if key not in needed + optional]:
@@ -140,4 +156,6 @@ def family(values: Mapping[str, Any]) -> str:
         raise ValueError(f"{subject}, which needs {' and '.join(missing)}" + ("" if given else "; or give losses"))
     if kind == "lognormal" and not logs and not 0 < values["std"] < math.exp(12.5) * values["mean"]:
         raise ValueError(f"{subject}, which needs a positive mean, in the same unit as std")
+    if values["exposure"] is not None and pareto and values["shape"] >= 0.5:
+        raise ValueError(f"{subject} without a variance, which no book of loans has. Remove exposure")
     return kind

@@ -2,21 +2,25 @@
 
 import math
 import re
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Self
 
+import numpy as np
 from pydantic import model_validator
 
 from tailcap.core.errors import InputError, Problem, quoted
 from tailcap.core.notes import Note, info, warning
 from tailcap.core.settings import Settings, settings_of
-from tailcap.inputs.returns import LOSS, PROFIT, profit_or_loss
+from tailcap.inputs.returns import DATE, LOSS, PROFIT, profit_or_loss
+from tailcap.numerics.arrays import Floats
 from tailcap.risks.further.risk import Risk, family
 from tailcap.tables.files import Files
 from tailcap.tables.headers import Column
 from tailcap.tables.options import File
-from tailcap.tables.table import read_table
+from tailcap.tables.table import Table, read_table
 
 _WEIGHT = Column("probability", synonyms=("prob, pmf, weight, frequency, count, wahrscheinlichkeit",))
+_YEAR = r"((?:19|20)\d\d)"
 
 if TYPE_CHECKING:
 
@@ -40,7 +44,7 @@ class RiskTable(_RiskKeys):
         terms = {name: value for name, value in self if name != "losses"}
         if self.losses is None:
             return Risk(**terms), []
-        table = read_table(self.losses, (LOSS, PROFIT, _WEIGHT), key="risks.losses", files=files)
+        table = read_table(self.losses, (LOSS, PROFIT, _WEIGHT, DATE), key="risks.losses", files=files)
         source, column = table.source, profit_or_loss(table)
         if column is None:
             if len(table.others) != 1:
@@ -68,4 +72,23 @@ class RiskTable(_RiskKeys):
                     f"{source}: the probabilities add up to {weights.sum():.10g}, and were scaled to 1.",
                 )
             )
-        return Risk(**terms, losses=losses, weights=weights), table.notes
+        return Risk(**terms, losses=losses, weights=weights), [*table.notes, *_on_dates(table, losses)]
+
+
+def _on_dates(table: Table, losses: Floats) -> Iterator[Note]:
+    """Each row is taken for a whole year, which it is not if two fall into one."""
+    named = ["date"] if "date" in table else []
+    for column in (*named, *(header for header in table.others if table.holds_dates(header))):
+        years = table.texts(column).str.extract(_YEAR)
+        if years.null_count() == 0 and years.is_unique().all():
+            continue
+        if table.understood.get(column, "").casefold() == "year" and table.texts(column).is_unique().all():
+            continue  # simulated years, by their number
+        daily, events = "[trading] reads daily profits", "[operational] reads single loss events"
+        yield warning(
+            "dated-losses",
+            f'{table.source} has the column "{table.understood.get(column, column)}", but [[risks]] takes each row '
+            "for the loss of a whole year. If a row is a day or an event, capital is far too low: "
+            + (f"{daily}, and {events}." if np.any(losses < 0) else f"{events}, and {daily}."),
+        )
+        return
