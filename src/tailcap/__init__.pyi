@@ -41,6 +41,7 @@ from .risks.fx_loans.macro_factors import lognormal_factors as lognormal_factors
 from .risks.fx_loans.macro_factors import read_scenarios as read_scenarios
 from .risks.fx_loans.model import fx_loans as fx_loans
 from .risks.fx_loans.reader import read_loans as read_loans
+from .risks.loans.backtest.model import backtest as backtest
 from .risks.loans.calibration import calibrate_loans as calibrate_loans
 from .risks.loans.functions import migration as migration
 from .risks.loans.functions import simulation as simulation

@@ -84,7 +84,8 @@ def sensitivity_of(inputs: Inputs) -> Sensitivity:
     base = whole(bank, request, inputs.options.model_copy(update={"contributions": False}), inputs.progress)[0]
     row, capital = base.levels[-1], base.levels[-1].capital or 0.0
     notes, bars = [*bank.notes, *base.notes], []
-    for name, values, text, changed in _assumptions(inputs, inputs.project.sensitivity or SensitivitySettings()):
+    by_name = {each.name: each for each in _assumptions(inputs, inputs.project.sensitivity or SensitivitySettings())}
+    for name, values, text, changed in by_name.values():
         try:
             totals = [
                 inputs.total if (end := changed(value)) is None else total_beside(inputs, end) for value in values
@@ -126,7 +127,7 @@ class Assumption(NamedTuple):
 
 
 def _assumptions(inputs: Inputs, ranges: SensitivitySettings) -> Iterator[Assumption]:
-    """Those that the bank has."""
+    """Those that the bank has. A risk type's own takes the place of an earlier one of its name."""
     holdings = inputs.bank.holdings
     for name, key in (("pd", "pd_scale"), ("lgd", "lgd_scale"), ("asset-correlation", "asset_correlation_scale")):
         if any(key in holding.stresses for holding in holdings.values()):

@@ -11,7 +11,7 @@ from typing import Annotated
 
 import typer
 
-from tailcap.cli import accuracy, calibrate, changes, init, optimise, run, serve, what_if
+from tailcap.cli import accuracy, backtest, calibrate, changes, init, optimise, run, serve, what_if
 from tailcap.core.errors import InputError
 from tailcap.numerics.jit import LOG
 
@@ -26,6 +26,7 @@ _COMMANDS = (
     what_if.what_if,
     changes.compare,
     changes.sensitivity,
+    backtest.backtest,
     optimise.optimise,
     accuracy.accuracy,
     run.schema,

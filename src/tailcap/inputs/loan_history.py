@@ -20,18 +20,20 @@ from tailcap.inputs.book_columns import BOOK_COLUMNS, ID, OBLIGOR
 from tailcap.inputs.default_counts import COUNT_COLUMNS, default_counts
 from tailcap.inputs.histories import DATE
 from tailcap.inputs.matrix import labelled
-from tailcap.numerics.arrays import Bools, Floats, Ints, share, sum_by
+from tailcap.numerics.arrays import Floats, Ints, share, sum_by
 from tailcap.tables.dates import parse_dates
 from tailcap.tables.table import Table
 
 _DATE = replace(DATE, synonyms=("rating date,action date,reporting date,as of,as of date", *DATE.synonyms))
-_DEFAULTS = replace(COUNT_COLUMNS[3], synonyms=(*COUNT_COLUMNS[3].synonyms, "default flag,in default,is default"))
+DEFAULTS = replace(
+    COUNT_COLUMNS[3], synonyms=(*COUNT_COLUMNS[3].synonyms, "default flag,in default,is default,default")
+)
 _SECTOR = next(column for column in BOOK_COLUMNS if column.name == "sector")
-HISTORY_COLUMNS = (_DATE, *COUNT_COLUMNS[1:3], _DEFAULTS, COUNT_COLUMNS[4], OBLIGOR, ID, _SECTOR)
+HISTORY_COLUMNS = (_DATE, *COUNT_COLUMNS[1:3], DEFAULTS, COUNT_COLUMNS[4], OBLIGOR, ID, _SECTOR)
 
 _NOT_RATED = ("", "nr", "wr", "wd", "notrated", "withdrawn", "unrated", "na")
 _TOTALS = ("total", "sum", "summe", "all")
-_YES, _NO = ("1", "true", "yes", "y", "x", "ja", "wahr"), ("", "0", "false", "no", "n", "nein", "falsch")
+_YES, _NO = ("true", "yes", "y", "x", "ja", "wahr"), ("", "false", "no", "n", "nein", "falsch")
 _DATE_IN_NAME = r"(?<!\d)(?:19|20)\d\d(?:-?\d\d-?\d\d|-\d\d|-?Q[1-4])?(?!\d)"
 _MOST_GRADES = 100
 
@@ -128,7 +130,7 @@ def of_obligors(tables: Sequence[Table], notes: list[Note]) -> Ratings:
             message = f"has no {lacking[0]} column among {quoted(table.headers)}. Set columns.{lacking[0]}."
             raise InputError(Problem(message, table.source))
     names = pl.concat(table.texts(key, required=True) for table in tables)
-    day, failed = np.concatenate([*map(_days, tables)]), np.concatenate([*map(_flags, tables)])
+    day, failed = np.concatenate([*map(_days, tables)]), np.concatenate([*map(default_numbers, tables)]) > 0
     spellings, spelling = distinct(pl.concat(table.texts("rating").fill_null("") for table in tables))
     for table in tables:
         table.check()
@@ -188,13 +190,14 @@ def _days(table: Table) -> Ints:
     return np.full(len(table), named.drop_nulls().to_physical()[0])
 
 
-def _flags(table: Table) -> Bools:
-    """The rows that a column of yes and no marks as in default."""
+def default_numbers(table: Table) -> Floats:
+    """The column `defaults`, which may say yes and no."""
     if "defaults" not in table:
-        return np.zeros(len(table), np.bool_)
+        return np.zeros(len(table))
     words = table.texts("defaults").fill_null("").str.to_lowercase()
-    table.complain("defaults", ~words.is_in([*_YES, *_NO]).to_numpy(), "must say yes or no, or be 1 or 0.")
-    return words.is_in(_YES).to_numpy()
+    digits = words.replace(dict.fromkeys(_YES, "1") | dict.fromkeys(_NO, "0")).str.extract(r"^(\d{1,9})(?:[.,]0)?$")
+    table.complain("defaults", digits.is_null().to_numpy(), "must say yes or no, or be a whole number.")
+    return digits.cast(pl.Float64).fill_null(0).to_numpy()
 
 
 def _rates(obligors: Floats, defaults: Floats) -> Floats:

@@ -66,6 +66,8 @@ class Chapter(NamedTuple):
     """Where its part is all that the bank has."""
     bars: Sequence[Bars] = ()
     """Drawn on the board's page, below the `summary`."""
+    beside: Sequence[str] = ()
+    """Sentences that qualify the headline, and stand right after it."""
 
 
 class Presenter(NamedTuple):
@@ -84,6 +86,7 @@ class Presenter(NamedTuple):
     """What the functions take instead, where they need more than the section or model of the `key`. None for no
     chapter."""
     bars: Callable[[Any], Iterable[Bars]] = lambda _: ()
+    beside: Callable[[Any], Iterable[str]] = lambda _: ()
 
     def chapter(self, analysis: Analysis) -> Chapter | None:
         subject = self.subject(analysis) if self.subject else {**analysis.models, **analysis.sections}.get(self.key)
@@ -101,6 +104,7 @@ class Presenter(NamedTuple):
             asked,
             self.causes(subject),
             [*self.bars(subject)],
+            [*self.beside(subject)],
         )
 
 

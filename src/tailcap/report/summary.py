@@ -33,7 +33,8 @@ def summary_of(analysis: Analysis, chapters: Sequence[Chapter], currency: str | 
     required = estimate(answer.capital, answer.capital_se, None, currency)
     needs = f"Required capital at {percent(answer.level)}{over(horizon)} is {required}."
     figures = _need(analysis, answer, result) if adequacy is None else _cover(adequacy)
-    return Summary(said or [needs], figures, panels, _basis(answer, span(horizon)), asked)
+    beside = [text for chapter in chapters for text in chapter.beside]
+    return Summary([*(said or [needs]), *beside], figures, panels, _basis(answer, span(horizon)), asked)
 
 
 def _panels(drawn: Sequence[Panel | None], chapters: Sequence[Chapter]) -> Iterator[Panel]:

@@ -32,6 +32,8 @@ from tailcap.tables.options import File, TableSettings, Value
 from tailcap.tables.snapshots import DATE, ask_about_snapshots
 from tailcap.tables.wanted import Wanted
 
+NO_ROWS = "has a header, but no rows."
+
 _MOST_YEARS = 1000  # a larger number is meant as a date, such as 20301231
 _LONG_OVERDUE = 10  # years
 _OFFERED = 5
@@ -113,7 +115,7 @@ class Table:
         if raw:
             structure.find_records(cells, wanted, self._index, self._numbers, titles)
         if not len(self):
-            raise InputError(*self.problems or [Problem("has a header, but no rows.", self.source)])
+            raise InputError(*self.problems or [Problem(NO_ROWS, self.source)])
         for name, words in self._settings.values.items():
             translate(cells, self._place(name, "values"), words)
         self._select()

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tailcap.numerics.arrays import Floats, Ints, share
+from tailcap.numerics.arrays import Floats, Ints, share, sum_by
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +21,8 @@ class Draws:
     """Asset correlations, for the whole book or for parts of it."""
     family: Ints
     """Each position's column in `correlation`, or −1 where it keeps its own."""
+    has_common: bool = False
+    """Whether the last column of `correlation` is for all that have no other, also for guarantors outside the book."""
 
     def __len__(self) -> int:
         return len(self.pd_scale)
@@ -34,6 +36,16 @@ class Draws:
         """Shape (draws, positions). `own` holds their loadings in the project."""
         family = self.family[positions]
         return np.where(family < 0, own, np.sqrt(np.column_stack([self.correlation, np.ones(len(self))])[:, family]))
+
+    def pd_growth(self, weights: Floats) -> Floats:
+        """Each draw's factor on the PDs, averaged with these weights of the positions."""
+        by_grade = sum_by(self.grade + 1, weights, self.grade_scale.shape[1] + 1)
+        return self.pd_scale * share(by_grade[0] + self.grade_scale @ by_grade[1:], by_grade.sum())
+
+    def correlations(self, weights: Floats) -> Floats:
+        """Each draw's asset correlation, averaged with these weights over the positions to which it gives one."""
+        by_family = sum_by(self.family + 1, weights, self.correlation.shape[1] + 1)[1:]
+        return share(self.correlation @ by_family, by_family.sum())
 
     def mean(self, chosen: Ints) -> "Draws":
         """One draw with the average parameters of these, so weighted that it has their average expected loss."""

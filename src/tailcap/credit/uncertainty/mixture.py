@@ -6,10 +6,11 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from tailcap.core.montecarlo.part import Outcome, Part, Scenarios
+from tailcap.core.montecarlo.sums import Member, Sum
 from tailcap.credit.uncertainty.grouping import Groups
 from tailcap.numerics.arrays import Floats, Ints
 from tailcap.numerics.linear import product
-from tailcap.numerics.streams import keyed
+from tailcap.numerics.streams import keyed, stream
 
 
 class Mixture(Part):
@@ -39,6 +40,9 @@ class Mixture(Part):
     def _draws(self, factor: Floats) -> Ints:
         count = len(self._groups.group)
         return np.minimum(count * ndtr(-factor), count - 1).astype(np.int64)
+
+    def group(self, factors: Floats) -> Ints:
+        return self._groups.group[self._draws(factors[-1])]
 
     def outcome(self, scenarios: Scenarios, generator: np.random.Generator) -> Outcome:
         draw = self._draws(scenarios.factors[-1])
@@ -83,3 +87,24 @@ class Mixture(Part):
 
     def candidate_directions(self) -> Floats:
         return np.vstack([np.pad(self._typical.candidate_directions(), ((0, 0), (0, 1))), -np.eye(self.dimension)[-1]])
+
+
+class ByGroup(Sum):
+    """A sum with a `Mixture` among its members, in which each group's scenarios are a block of their own.
+
+    A name that two parts hold has the same own noise in both only where they see the same scenarios in the same order.
+    """
+
+    def __init__(self, total: Sum, mixture: Member) -> None:
+        super().__init__(total.members, total.dimension, total.certain)
+        self._mixture = mixture
+
+    def outcome(self, scenarios: Scenarios, generator: np.random.Generator) -> Outcome:
+        assert isinstance(self._mixture.part, Mixture)
+        group, seed = self._mixture.part.group(self._mixture.own(scenarios.factors)), int(generator.integers(2**63))
+        losses, ratio = np.empty((self.outputs + len(self.members), len(group))), np.zeros(len(group))
+        for place in np.unique(group).tolist():
+            own = np.flatnonzero(group == place)
+            chosen = Scenarios(scenarios.factors.take(own, axis=1), scenarios.forced[own])
+            losses[:, own], ratio[own] = super().outcome(chosen, stream(seed, 0, place))
+        return Outcome(losses, ratio)

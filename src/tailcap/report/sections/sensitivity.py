@@ -46,7 +46,7 @@ def _table(found: Sensitivity) -> Table:
             "Relative": "share",
         },
         lines,
-        "The ranges are those of [sensitivity]. They are conventions, not confidence intervals.",
+        "Draws are those at 5% and 95%, of the loans alone. Other ranges are conventions, not confidence intervals.",
         alike={"Capital": "Change"},
         noise={"Relative": median(errors) / found.capital if errors and found.capital > 0 else None},
     )

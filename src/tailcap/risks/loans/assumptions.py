@@ -13,9 +13,11 @@ from tailcap.core.factor_model import FactorModel
 from tailcap.inputs.sensitivity import SensitivitySettings
 from tailcap.numerics.correlation import nearest_root
 from tailcap.risks.loans.risk import loans_of
+from tailcap.risks.loans.uncertainty.ranges import ranges_of_the_draws
 
 
 def assumptions(inputs: Inputs, ranges: SensitivitySettings) -> Iterator[Assumption]:
+    yield from ranges_of_the_draws(inputs, ranges)
     credit = loans_of(inputs)
     model = credit.model
 

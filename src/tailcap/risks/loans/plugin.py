@@ -19,6 +19,8 @@ from tailcap.risks.loans.risk import with_loans
 from tailcap.risks.loans.trade import trade
 from tailcap.risks.loans.tranches import steps as tranches
 from tailcap.risks.loans.tranches.settings import TrancheSettings
+from tailcap.risks.loans.uncertainty.draws import UncertaintySettings
+from tailcap.risks.loans.uncertainty.step import check_uncertainty, run_uncertainty, uncertainty_table
 
 _STEPS = (
     Step(
@@ -33,6 +35,7 @@ _STEPS = (
     Step("tranches", tranches.with_tranches, tranches.run_tranches, tranches.check_tranches),
     Step("retained", tranches.with_sales, tranches.run_retained, needs=[MODELS_KEY], answers=("",)),
     Step("plan", plan.with_plan, plan.run_plan, plan.check_plan, needs=[MODELS_KEY]),
+    Step("uncertainty", uncertainty_table, run_uncertainty, check_uncertainty, needs=["total"]),
     Step("returns", returns.with_margins, returns.run_returns, needs=["ledger"]),
 )
 _TABLES = {
@@ -40,6 +43,7 @@ _TABLES = {
     "concentration": ConcentrationSettings,
     "migration": MigrationSettings | None,
     "plan": PlanSettings | None,
+    "uncertainty": UncertaintySettings | None,
     "tranches": tuple[TrancheSettings, ...] | None,
     **{table_name(name): model.settings for name, model in MODELS.items() if model.settings and name != "simulation"},
 }

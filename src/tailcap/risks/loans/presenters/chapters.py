@@ -8,6 +8,7 @@ from tailcap.report.chapter import Presenter, Question
 from tailcap.risks.loans.plan.presenter import PLAN
 from tailcap.risks.loans.presenters import causes, charts, concentration, creditrisk_plus, migration, models, returns
 from tailcap.risks.loans.tranches import presenter as tranches
+from tailcap.risks.loans.uncertainty.presenter import UNCERTAINTY
 
 
 def _with_book(analysis: Analysis) -> Analysis | None:
@@ -36,6 +37,7 @@ PRESENTERS = (
         Question.WHO,
         subject=_with_book,
     ),
+    UNCERTAINTY,
     Presenter("migration", "Rating migration", migration.tables, migration.answer),
     Presenter(
         "retained",

@@ -1,0 +1,1 @@
+"""One year's outcome against the model of a year before."""

@@ -1,0 +1,1 @@
+"""Capital under uncertain parameters: the table `[uncertainty]`."""
