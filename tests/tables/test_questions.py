@@ -127,6 +127,19 @@ def test_maturities(number, settings, years):
     assert tailcap.read_book(case(number), **AS_OF, **settings).maturity == pytest.approx(years, abs=0.01)
 
 
+@pytest.mark.parametrize("layout", ["excel", "%m%Y"])
+@pytest.mark.parametrize("maturities", [["2.5", "0.5"], ["2028-07-01", "2026-07-02"]])
+def test_a_date_format_leaves_other_maturities_alone(layout, maturities):
+    loans = {"exposure": [1, 2], "pd": [0.01] * 2, "maturity": maturities}
+    assert tailcap.read_book(loans, **AS_OF, date_format=layout).maturity == pytest.approx([2.5, 0.5], abs=0.003)
+
+
+def test_memo_rows_in_a_frame():
+    rows = {"name": ["Mill", "Yard", "Total", "Swap"], "exposure": [5, 7, 12, 90], "pd": [0.01, 0.01, None, 0.01]}
+    choices = attempt(rows, {})[1][0].remedies
+    assert [attempt(rows, answered({}, choice))[0].total_exposure for choice in choices] == [12, 102]
+
+
 def test_what_is_implausible_warns_though_a_setting_asked_for_it():
     assert warnings(tailcap.read_book(case("02"), columns={"obligor": "NewCustomer"})) == {"few-obligors"}
     loans = {"exposure": [1, 2], "pd": [0.01] * 2, "term": [123_456, 234_567]}

@@ -7,6 +7,7 @@ import pytest
 import xlsxwriter
 
 import tailcap
+from tailcap.core.doubts import doubts_in
 from tailcap.inputs.book_columns import EXPOSURE, ID, OBLIGOR
 from tailcap.inputs.ratings import PD, RATING
 from tailcap.tables.layout import Reconciliation, Region
@@ -95,9 +96,9 @@ def test_random_reports(tmp_path):
             right += 1
         else:
             assert all(amount % 100 == 0 for amount in made.loans.values()), seed
-            assert found.keys() ^ made.loans.keys() <= {row for doubt in table.layout.doubts for row in doubt.rows}, (
-                seed
-            )
+            assert found.keys() ^ made.loans.keys() <= {
+                row for doubt in doubts_in(table.notes) for row in doubt.rows
+            }, seed
     assert right > 110  # a sixth of them have a second table with amounts, at which reading must stop
 
 
@@ -125,7 +126,7 @@ def test_real_loans_that_add_up_by_chance_stay_loans(date, header):
         ),
         COLUMNS,
     )
-    assert (table.problems, table.layout.doubts) == ([], [])
+    assert (table.problems, doubts_in(table.notes)) == ([], [])
 
 
 def test_the_layout_is_plain_data():

@@ -125,7 +125,6 @@ class Cells:
         shown = self.texts(self.frame.filter(pl.col(ROW).is_in(list(rows[:SHOWN_VALUES]))))
         values = [", ".join(filter(None, cells))[:80] for _, cells in shown]
         doubt = Doubt(message, self.source, None, list(rows), values, tuple(choices), code=code, stops=stops)
-        self.layout.doubts.append(doubt)
         if stops:
             self.problems.append(doubt)
             self.leave_out(rows, "doubtful")

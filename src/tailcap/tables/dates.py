@@ -41,7 +41,7 @@ def _parse(text: pl.Series, date_format: str | None) -> tuple[pl.Series, pl.Seri
     settled = pl.repeat(False, len(text), eager=True)
     dates = pl.repeat(None, len(text), dtype=pl.Date, eager=True)
     if date_format == "excel":
-        days = text.str.extract(r"^(\d{1,7})(?:[.,]\d*)?$").cast(pl.Int32)
+        days = text.str.extract(r"^(\d{5})(?:[.,]\d*)?$").cast(pl.Int32)
         dates, date_format = (days - _EXCEL_1970).cast(pl.Date), _PLAIN[0]
     elif date_format and not has_day(date_format):
         dates = _read(text.str.zfill(6 * (date_format == "%m%Y")) + " 1", f"{date_format} %d")

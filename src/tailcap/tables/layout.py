@@ -4,8 +4,6 @@ import re
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, Self
 
-from tailcap.core.doubts import Doubt
-
 Role = Literal[
     "record",
     "title",
@@ -87,7 +85,6 @@ class Layout:
     """The rows that are no records."""
     other_tables: list[Region] = field(default_factory=list)
     reconciliation: Reconciliation | None = None
-    doubts: list[Doubt] = field(default_factory=list)
 
     def roles_of(self, first: int, last: int) -> list[Role | None]:
         """The role of each of these rows, and None for one that the table does not reach."""

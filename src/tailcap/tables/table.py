@@ -185,7 +185,7 @@ class Table:
 
     @property
     def layout(self) -> Layout:
-        """Where the table stood, what its other rows were, and what is in doubt."""
+        """Where the table stood, and what its other rows were."""
         return self._cells.layout
 
     def remedy(self, label: str, **settings: Any) -> Remedy:
@@ -262,7 +262,7 @@ class Table:
         if layout != self._settings.date_format:
             self._cells.note("numbers-as-dates", f'the numbers of {name} were read as dates, in the format "{layout}".')
         if due and layout and not has_day(layout):
-            dates = dates.dt.month_end()
+            dates = dates.zip_with(text.str.contains(r"\d{4}-\d\d-\d").fill_null(False), dates.dt.month_end())
         if due and (past := (dates.dt.year() < due.year - _LONG_OVERDUE) & ~text.str.contains(r"\d{4}")).any():
             dates = dates.dt.offset_by("100y").zip_with(past.fill_null(False), dates)
             self._cells.note("century", f'{name} "{text.filter(past)[0]}" was read as {dates.filter(past)[0]}.')
@@ -363,7 +363,7 @@ class Table:
             fault = "holds a formula that was never calculated. Open the workbook in Excel and save it."
             if needed:
                 self._cells.complain(place, found, fault)
-            elif not any(doubt.code == "uncalculated" for doubt in self.layout.doubts):
+            elif not any(note.code == "uncalculated" for note in self.notes):
                 self._cells.warn("uncalculated", f'column "{self.headers[place]}" {fault}', self.rows[found].tolist())
 
     def _select(self) -> None:

@@ -130,7 +130,8 @@ class Totals:
         above = np.searchsorted(self._rows, cells.rows[cells.rows < self._row[last]])
         closes = inside(above, spans, place == place[last]).all() and self._signs.claim[last] != Claim.SUBTOTAL
         own = cells.region(cells.layout.region.top, int(self._row[last]))
-        choices = wanted.remedy("They do not count", range=str(own)), wanted.remedy("They count", keep_rows=after)
+        without = {"range": str(own)} if cells.layout.header_rows else {"skip_rows": after}
+        choices = wanted.remedy("They do not count", **without), wanted.remedy("They count", keep_rows=after)
         total = f"the total of {in_full(self._own[last])} in row {own.bottom}"
         message = f"no total covers {describe_rows(after)}, below {total}."
         if closes or grand[last]:
