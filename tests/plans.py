@@ -20,7 +20,7 @@ MATRIX = np.array([[0.9, 0.08, 0.018, 0.002], [0.06, 0.83, 0.1, 0.01], [0.01, 0.
 def plan_of(loans, plan, matrix=None, **tables):
     """`loans` holds the book's columns, and `tables` the project's other tables."""
     with tempfile.TemporaryDirectory() as folder:
-        pl.DataFrame(loans).write_csv(path := Path(folder, "loans.csv"))
+        pl.DataFrame(loans, strict=False).write_csv(path := Path(folder, "loans.csv"))
         tables["book"] = {"path": str(path)} | tables.get("book", {})
         tables["run"] = {"models": ["irb"]} | tables.get("run", {})
         if matrix is not None:

@@ -47,6 +47,12 @@ class Largest:
     top: pl.DataFrame
     totals: Mapping[str, float | None]
 
+    def __post_init__(self) -> None:
+        """A book of pools has no largest names, and a table without rows is saved without its columns."""
+        if not self.top.width:
+            schema = {"obligor": pl.String, **dict.fromkeys(self.totals, pl.Float64)}
+            object.__setattr__(self, "top", pl.DataFrame(schema=schema))
+
     @classmethod
     def of(cls, groups: pl.DataFrame, unlisted: pl.Series | None = None) -> "Largest":
         """The `unlisted` count only towards the totals."""

@@ -19,8 +19,6 @@ def contribution_table(title: str, model: str, result: Result, groups: pl.DataFr
     else:
         largest, shown = replace(Largest.of(groups), top=groups), MOST_GROUPS
     top = largest.top.head(shown + (largest.count == shown + 1))
-    if not top.width:  # a book of pools has no largest names, and a table without rows is saved without its columns
-        top = pl.DataFrame(schema={"obligor": pl.String, **dict.fromkeys(largest.totals, pl.Float64)})
     labels = top.to_series().cast(pl.String).fill_null("(none)").to_list()
     figures = top.select("exposure", "expected_loss", "capital")
     rows, errors = figures.rows(), top.get_column("capital_se", default=pl.Series([None] * len(top))).to_list()

@@ -91,4 +91,5 @@ def test_a_bank_that_is_safe_or_short_in_any_case():
 
 
 def test_a_lumpy_book_is_told_that_its_names_are_not_random():
-    assert "plan-economy-only" in warnings(plan_of(random_loans(0), ACCOUNTS))
+    plan = plan_of(random_loans(0), ACCOUNTS)
+    assert "plan-economy-only" in warnings(plan) and plan.start.capital is None

@@ -66,7 +66,7 @@ def test_a_stored_plan_opens_whole_and_runs_again(monkeypatch, tmp_path):
         again = dict(leaves(tailcap.run(source).to_dict()["plan"]))
         assert {path: again[path] for path in certain} == pytest.approx(certain)
     tailcap.write_report(loaded, tmp_path)
-    page, lowest = (tmp_path / "report.html").read_text("utf-8"), loaded.sections["plan"].scenarios["Adverse"]
+    page, lowest = (tmp_path / "report.html").read_text("utf-8"), loaded.sections["plan"].scenarios["Slump"]
     assert f"{lowest.lowest_ratio:.2%} in the worst scenario" in page and "marks the requirement" in page
     sheets = openpyxl.load_workbook(tmp_path / "report.xlsx")
     assert any(cell == "The plan by entity" for sheet in sheets for row in sheet.values for cell in row)

@@ -12,7 +12,7 @@ from tests.plans import MATRIX, one_loan, plan_of, random_loans, table, warnings
 PATH, FALL = [-2.0, -1.0, 0.5, -0.3], [-0.1, -0.3, -0.2, -0.25]
 ADVERSE = {"name": "Adverse", "economy": PATH}
 PLAN = {"cet1": 150, "scenarios": [ADVERSE]}
-SECURED = {"columns": {"collateral": "collateral"}}
+SECURED = {"columns": {"collateral": "collateral", "count": "count"}}
 OWN_PDS = {"pds": "book"}
 POOL = {"exposure": [1000], "pd": [0.01], "rating": ["BB"], "lgd": [0.4], "asset_correlation": [0.2], "count": [1e6]}
 POOLED = {"columns": {"count": "count"}}
@@ -28,6 +28,7 @@ def lgd_after(loan, change):
 @pytest.mark.parametrize("seed", range(3))
 def test_a_scenario_is_the_sum_of_its_loans_worked_one_by_one(seed, runs_off):
     loans, scenario = random_loans(seed), ADVERSE | {"collateral": {"real-estate": FALL}}
+    loans["count"] = np.full(12, 1000)
     tables = {"book": SECURED, "migration": OWN_PDS, "run": {"rollover": not runs_off}}
     plan = plan_of(loans, PLAN | {"scenarios": [scenario]}, MATRIX, **tables)
     rows, course = pl.DataFrame(loans).to_dicts(), plan.scenarios["Adverse"]

@@ -18,8 +18,8 @@ _MOST_DIRECTIONS = 2000  # the work grows with the square of their number
 class Capital(NamedTuple):
     by_entity: Floats
     """Euler contributions."""
-    one_factor: float
-    """What an infinitely fine book would need, with a single factor."""
+    beyond_one_factor: float
+    """The share that an infinitely fine book with a single factor would not need."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,4 +52,4 @@ class CapitalModel:
         except NotApplicableError:
             return None
         by_entity = sum_by(kinds.entity[example], parts.sum(axis=0) - amount * pd, self.entities)
-        return Capital(by_entity, float((parts[0] - amount * pd).sum())) if by_entity.sum() > 0 else None
+        return Capital(by_entity, float(parts[1:].sum() / by_entity.sum())) if by_entity.sum() > 0 else None

@@ -24,6 +24,7 @@ from tailcap.risks.loans.plan.setup import Setup
 _MOST_COHORTS, _MOST_SIMULATED = (10_000, 1_000_000), (100, 3_000)
 """Limits on the cohorts of a scenario and of the simulated paths: their number, and their number times grades²."""
 _FAR_APART = 0.25
+_LARGEST_ADJUSTMENT = 0.5  # of an approximate capital that nothing else confirms
 
 
 class _Course(NamedTuple):
@@ -109,10 +110,13 @@ class _Planner:
         return self._course(self._unshocked, FactorPath(np.zeros(0), none, none[0]), ends=1)
 
     @cached_property
-    def _scale(self) -> float:
-        """What takes today's approximate capital to the given one."""
-        own = self._usual.capital[0]
-        return self.capital / own.by_entity.sum() if self.capital is not None and own and own.by_entity.any() else 1.0
+    def _scale(self) -> float | None:
+        """What takes today's approximate capital to the given one. None where the approximation is of no use."""
+        if (own := self._usual.capital[0]) is None:
+            return None
+        if self.capital is not None and own.by_entity.any():
+            return self.capital / float(own.by_entity.sum())
+        return 1.0 if own.beyond_one_factor <= _LARGEST_ADJUSTMENT else None
 
     def _columns(self, entity: str | None) -> slice:
         place = None if entity is None else self.setup.entities.index(entity)
@@ -132,7 +136,7 @@ class _Planner:
         table, years = np.hstack([*figures, figures.impairment]).tolist(), []
         for end, (loss, first, second, third, provisions, rwa, impairment) in enumerate(table):
             own = course.capital[end]
-            capital = own and self._scale * float(own.by_entity[self._columns(entity)].sum())
+            capital = own and self._scale and self._scale * float(own.by_entity[self._columns(entity)].sum())
             capital = self.capital if capital is None and entity is None and not end else capital
             year = Year(end, course.economy[end], loss, (first, second, third), provisions, impairment, rwa, capital)
             if earnings is not None:
@@ -172,7 +176,7 @@ class _Planner:
 
     def _on_capital(self, scenarios: Mapping[str, Course]) -> Iterator[Note]:
         own = self._usual.capital[0]
-        if own is None or any(year.capital is None for course in scenarios.values() for year in course.years):
+        if self._scale is None or any(year.capital is None for course in scenarios.values() for year in course.years):
             message = "Pykhtin's approximation does not suit this book, so the plan lacks its later economic capital."
             yield info("plan-no-capital", message)
         elif scenarios and abs(self._scale - 1) > _FAR_APART:
@@ -181,9 +185,8 @@ class _Planner:
                 "The plan's later economic capital is rough. It moves with Pykhtin's approximation, which today gives "
                 f"{1 / max(self._scale, 1e-9):.0%} of the simulated figure.",
             )
-        whole = own and float(own.by_entity.sum())
-        if own is None or (whole and own.one_factor < (1 - _FAR_APART) * whole):
-            part = f"{1 - own.one_factor / whole:.0%}" if own and whole else "an unknown part"
+        if own is None or own.beyond_one_factor > _FAR_APART:
+            part = f"{own.beyond_one_factor:.0%}" if own and own.beyond_one_factor <= _LARGEST_ADJUSTMENT else "much"
             yield warning(
                 "plan-economy-only",
                 "The plan's chance of a breach is too low for this book: only the economy is random in it, while "

@@ -1,6 +1,7 @@
 """The capital plan as a step of a run."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,9 +24,8 @@ def with_plan(inputs: Inputs) -> PlanSettings | None:
     return inputs.project.plan
 
 
-def check_plan(settings: PlanSettings, inputs: Inputs) -> Iterator[Note]:
-    yield from _setup(settings, inputs).notes
-    yield from _left_out(loans_of(inputs), inputs)
+def check_plan(settings: PlanSettings, inputs: Inputs) -> tuple[Note, ...]:
+    return _setup(settings, inputs).notes
 
 
 def run_plan(settings: PlanSettings, inputs: Inputs, models: Models) -> Plan:
@@ -41,7 +41,8 @@ def _setup(settings: PlanSettings, inputs: Inputs) -> Setup:
         entity = positions.column(ENTITY)[0][positions.rows[CREDIT]].fill_null(UNLABELLED)
     if project.migration is not None and project.migration.pds == "matrix":
         keeps_pd = ~selected(loans.book, loans.headers, project.migration.where)
-    return Setup.of(settings, loans, entity, keeps_pd, project.economy, project.irb, inputs.files)
+    setup = Setup.of(settings, loans, entity, keeps_pd, project.economy, project.irb, inputs.files)
+    return replace(setup, notes=(*setup.notes, *_left_out(loans, inputs)))
 
 
 def _left_out(loans: CreditRisk, inputs: Inputs) -> Iterator[Note]:
