@@ -36,9 +36,9 @@ def measurements() -> Iterator[Measurement]:
         yield Measurement("The run, with every model", run, "s")
         drills = {
             "the sectors": lambda: page.drill("go", "drill"),
-            "a sector's obligors": lambda: page.drill("drill_into", [2, 0]),
-            "an obligor's positions": lambda: page.drill("drill_into", [3, 0]),
-            "all obligors of the book": lambda: (page.step("drill_up", 1), page.drill("drill_by", by="obligor")),
+            "a sector's obligors": lambda: page.open_first_row(1),
+            "an obligor's positions": lambda: page.open_first_row(2),
+            "all obligors of the book": lambda: (page.step("drill_up", 0), page.drill("drill_by", by="obligor")),
             "all positions of the book": lambda: page.drill("drill_by", by=""),
             "those sorted by id": lambda: page.rows(0, by_id=True),
             "their last page": lambda: page.rows(SIZE - _PAGE, by_id=True),
@@ -68,6 +68,8 @@ def _timed(work: Callable[[], Any]) -> float:
 class _Page:
     def __init__(self, server: Any) -> None:
         self._server, self.largest = server, 0
+        self._drawn: dict[str, Any] = {"id": "drawn", "property": "data"}
+        self._first_row = ""
 
     def ask(self, method: str, path: str, body: bytes | None = None) -> bytes:
         with closing(http.client.HTTPConnection("127.0.0.1", self._server.port)) as connection:
@@ -91,7 +93,8 @@ class _Page:
 
     def step(self, action: str, value: Any = None, files: tuple[str, ...] = (), **fields: str) -> None:
         steps = [{"action": action, "value": json.dumps(value), "fields": fields, "files": files}]
-        self._call(_REDRAWN, ("steps", "data", {"number": 1, "steps": steps}), [{"id": "drawn", "property": "data"}])
+        answer = self._call(_REDRAWN, ("steps", "data", {"number": 1, "steps": steps}), [self._drawn])
+        self._drawn["value"] = answer["drawn"]["data"]
         assert not self._server.session.problems, self._server.session.problems
 
     def open(self, tape: Path) -> None:
@@ -107,8 +110,12 @@ class _Page:
 
     def rows(self, start: int, by_id: bool = False) -> None:
         request = {"startRow": start, "endRow": start + _PAGE, "sortModel": [{"colId": "0", "sort": "asc"}] * by_id}
-        answer = self._call([("drill", "getRowsResponse")], ("drill", "getRowsRequest", request), [])
+        answer = self._call([("drill", "getRowsResponse")], ("drill", "getRowsRequest", request), [self._drawn])
         assert 0 < len(answer["drill"]["getRowsResponse"]["rowData"]) <= _PAGE
+        self._first_row = answer["drill"]["getRowsResponse"]["rowData"][0]["row"]
+
+    def open_first_row(self, level: int) -> None:
+        self.drill("drill_into", [level, self._first_row])
 
     def drill(self, action: str, value: Any = None, **fields: str) -> None:
         self.step(action, value, **fields)

@@ -129,6 +129,8 @@ def test_the_earlier_date_has_its_own_lookups_or_the_comparison_warns(do):
     assert do("compare") == ""
     page = downloaded(do, "compare.html")
     assert "Both dates take" not in page
+    assert "since q1.csv" in page
+    assert all(do.session.workspace.checksum(name) in page for name in ("q1.csv", "q3.csv", "customers-q1.csv"))
 
 
 def test_an_earlier_project_or_result_is_compared_with_its_own_assumptions(do):

@@ -116,7 +116,9 @@ def test_a_horizon_and_a_sold_tranche_reach_the_drill_down(do):
     assert do("run") == ""
     analysis = session.run.outcome.analysis
     assert analysis.models["simulation"].expected_loss == pytest.approx(0.4 + 2.5 + 0.6)  # all is repaid after a year
-    assert session.view.frame["capital"].sum() == pytest.approx(analysis.sections["retained"].levels[-1].capital)
+    assert session.run.outcome.top.frame["capital"].sum() == pytest.approx(
+        analysis.sections["retained"].levels[-1].capital
+    )
     (session.workspace.folder / "project.toml").write_text(download.file(session, "project.toml"))
     assert tailcap.run(session.workspace.folder / "project.toml").answer == analysis.answer
     assert re.search("over (2|two) years: .* after the sale", do.text("drill"))
@@ -171,7 +173,7 @@ def test_a_name_too_long_for_its_cell_keeps_both_ends_and_has_a_tooltip(do):
     do("open_files", files={f"{name[:100]} 2025-12.csv": SMALL.replace("Farms", name)})
     do.session.change({"run.models": ["asrf"], "dependence.sector_correlation": 0.5})
     assert (do("run"), do.session.draft.tape) == ("", f"{name[:100]} 2025-12.csv")
-    trade, other = drill.rows(do.session, {"startRow": 0, "endRow": 100})["rowData"]
+    trade, other = drill.rows(do.session, do.tab, {"startRow": 0, "endRow": 100})["rowData"]
     assert (trade["0"], trade.get("whole0"), other["whole0"]) == ("Trade", None, name)
     assert re.fullmatch("Gesellschaft .{100,200} Nr. 7", other["0"])
 

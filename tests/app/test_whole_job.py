@@ -1,10 +1,14 @@
 """What the app does beyond the loan book: calibration, other risks, the plan and sensitivity."""
 
+import re
+
 import numpy as np
 import polars as pl
 import pytest
 
 import tailcap
+from tailcap.app.screens import drill
+from tests.app.conftest import Steps
 from tests.app.tapes import QUICK, SMALL
 
 YEARS = range(1990, 2020)
@@ -55,3 +59,48 @@ def test_sensitivity_is_that_of_the_library(do):
     (project := do.session.workspace.folder / "project.toml").write_text(do.session.draft.text)
     shown = [cell for row in do.session.trials["sensitivity"].report.chapters[0].tables[0].rows for cell in row]
     assert tailcap.sensitivity(project).to_frame().select(pl.selectors.float()).max_horizontal().max() in shown
+
+
+def test_each_tab_drills_down_on_its_own_and_a_search_finds_any_obligor(do):
+    def shown(tab):
+        return drill.rows(do.session, tab.tab, {"startRow": 0, "endRow": 100})["rowData"]
+
+    do("open_files", files={"book.csv": SMALL.replace(",C,", ",Cider Ltd,")})
+    do.session.change(QUICK)
+    assert do("run") == ""
+    other, (trade, farms) = Steps(do.session), shown(do)
+    do("drill_into", [1, trade["row"]])
+    other("drill_into", [1, farms["row"]])
+    assert ([row["0"] for row in shown(do)], [row["0"] for row in shown(other)]) == (["B", "A"], ["Cider Ltd"])
+    share = do.session.run.outcome.top.frame["share"][0]
+    assert re.search(f"sector: Trade takes .*, or {share:.1%} of the bank's", do.text("drill"))
+    do("drill_up", 0)
+    do("drill_search", fields={"search": "cider"})
+    assert [row["0"] for row in shown(do)] == ["Cider Ltd"]
+
+
+BOOK = "obligor,group,sector,exposure,pd\nA,Holding,Trade,100,0.01\nB,,Trade,250,0.02\nC,,,50,0.03\n"
+
+
+@pytest.mark.parametrize(
+    "default", [{"lgd": 0.6}, {"lgd_sd": 0.2}, {"maturity": 4}, {"asset_correlation": 0.4}, {"asset_class": "bank"}]
+)
+def test_a_typed_deal_equals_its_row_as_a_file_under_each_default(do, default):
+    do("open_files", files={"book.csv": BOOK})
+    do.session.change(QUICK | {"book.defaults": {"sector": "Other"} | default})
+    row = {"obligor": "New", "group": "Holding", "sector": "Trade", "exposure": "80", "pd": "2%"}
+    assert {*row, *default} <= {*do.fields("deal")}
+    answers = []
+    for sent in ({"fields": row}, {"files": {"deal.csv": f"{','.join(row)}\n{','.join(row.values())}\n"}}):
+        assert do("try_deal", **sent) == ""
+        answers.append(do.session.trials["deal"].report.chapters[0].tables[0].rows)
+    assert answers[0] == answers[1]
+
+
+def test_a_deal_takes_what_it_leaves_out_from_its_obligor_and_says_that_a_breach_widens(do):
+    do("open_files", files={"book.csv": BOOK})
+    do.session.change(QUICK | {"limits": [{"by": "obligor", "measure": "exposure", "max": 200}]})
+    assert do("try_deal", fields={"obligor": "b", "exposure": "50"}) == ""
+    answer = " ".join(do.session.trials["deal"].report.summary.verdict)
+    assert re.search(r'widen a breach that the bank has already: "B" from 250\S* to 300\S*, against 200', answer)
+    assert "no limit" not in answer

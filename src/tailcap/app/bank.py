@@ -78,12 +78,15 @@ class Outcome:
 
 def schema() -> dict[str, Any]:
     """The JSON Schema of a project file, with the tables of all installed risk types."""
-    return Project.installed().model_json_schema()
+    found = Project.installed().model_json_schema()
+    for key, title in risk_tables().items():
+        found["properties"][key]["label"] = title
+    return found
 
 
-def risk_tables() -> list[str]:
-    """The keys of the tables that each add a risk type beside the loans."""
-    return [kind.table for kind in risk_types()[1:]]
+def risk_tables() -> dict[str, str]:
+    """The key of each table that adds a risk type, with its title. The loans come first."""
+    return {kind.table: kind.title for kind in risk_types()}
 
 
 def validate(tables: Tables, source: str | None = None) -> None:
@@ -135,9 +138,7 @@ def deal(
     """`add` is the cells of one typed loan, in fractions and in the unit of the results, or else names of files."""
     bank = _open(inputs, progress)
     found = try_deals(bank, add, remove)
-    tables, answer = decisions.what_if_tables(found), decisions.what_if_answer(found)
-    chapter = Chapter("what-if", "What if", list(tables), list(answer))
-    return Document("what-if", title, Provenance.of(bank), [chapter], found.notes)
+    return Document("what-if", title, Provenance.of(bank), [decisions.what_if_chapter(found)], found.notes)
 
 
 def stress(inputs: Inputs, progress: Progress, title: str, scenario: Tables) -> Document:
@@ -161,7 +162,7 @@ def sensitivity(inputs: Inputs, progress: Progress) -> Document:
     return Document("sensitivity", "How far to trust it", Provenance.of(bank), chapters, found.notes)
 
 
-def compare(inputs: Inputs, progress: Progress, earlier: Inputs) -> Document:
+def compare(inputs: Inputs, progress: Progress, title: str, earlier: Inputs) -> Document:
     bank = _open(inputs, progress)
     found = compare_inputs(_open(earlier), bank)
-    return Document("compare", "Why capital changed", Provenance.of(bank), dates.chapters(found), found.notes)
+    return Document("compare", title, Provenance.of(bank), dates.chapters(found), found.notes)

@@ -1,5 +1,6 @@
 """The forms of a project, from the schema of its settings. So every table has one, also that of a plugin."""
 
+import re
 from collections.abc import Iterator, Mapping
 from functools import cache
 from typing import Any, NamedTuple
@@ -173,6 +174,12 @@ def _help(schema: Schema) -> str:
     return " ".join(schema.get("description", "").partition("\n\n")[0].split())
 
 
+def _in_percent(hint: str) -> str:
+    """A setting's help is written for the project file, which holds fractions."""
+    hint = hint.replace(", as fractions", "").replace("fraction", "share")
+    return re.sub(r"(?<![\d.])0\.\d+(?![\d%])", lambda fraction: f"{100 * float(fraction[0]):g}%", hint)
+
+
 def _values(setting: Schema) -> Iterator[tuple[Shape, Schema]]:
     """The shapes that can be typed into one line, each with the schema of its single values."""
     for outer in _alternatives(setting):
@@ -211,10 +218,19 @@ def _field(key: str, setting: Schema, required: bool) -> Field | None:
         kind = unit
     elif kind == "number" and unit is None and min(bounds.get("maximum", 2), bounds.get("exclusiveMaximum", 2)) <= 1:
         kind = "percent"
+    hint = _help(setting).removeprefix("Relative to the project file.")
     shapes = tuple(dict.fromkeys(shape for shape, _ in values))
     label = setting.get("label") or _USUAL_LABELS.get(name) or name_of(name)
-    hint = _help(setting).removeprefix("Relative to the project file.")
-    made = Field(key, label, kind, hint, shapes=shapes, bounds=bounds, file=file, default=default)
+    made = Field(
+        key,
+        label,
+        kind,
+        _in_percent(hint) if kind == "percent" else hint,
+        shapes=shapes,
+        bounds=bounds,
+        file=file,
+        default=default,
+    )
     if shapes == ("one",) and (kind == "switch" or not free):
         options = ["True", "False"] if kind == "switch" else keywords
         names = setting.get("choices") or (["Yes", "No"] if kind == "switch" else map(name_of, options))

@@ -31,7 +31,7 @@ SCREENS = {
     "data": Screen("Data", data.controls),
     "assumptions": Screen("Assumptions", assumptions.controls),
     "result": Screen("Result", outcome=result.outcome),
-    "drill": Screen("Drill down", outcome=lambda session, _: drill.outcome(session)),
+    "drill": Screen("Drill down", outcome=drill.outcome),
     "deal": Screen("Deal", deal.controls, deal.outcome),
     "stress": Screen("Stress", stress.controls, stress.outcome),
     "sensitivity": Screen("Sensitivity", sensitivity.controls, sensitivity.outcome),
@@ -124,10 +124,10 @@ def dash_app(session: Session) -> Dash:
         words = "Cancelling" if job.cancelled else job.task + ("" if job.fraction is None else f", {job.fraction:.0%}")
         return [html.Progress(max=1, **share, **{"aria-label": job.title}), html.Span(f"{job.title}: {words}")]
 
-    @app.callback(Output(drill.GRID, "getRowsResponse"), Input(drill.GRID, "getRowsRequest"))
-    def rows(request: dict[str, Any] | None) -> Any:
+    @app.callback(Output(drill.GRID, "getRowsResponse"), Input(drill.GRID, "getRowsRequest"), State("drawn", "data"))
+    def rows(request: dict[str, Any] | None, drawn: dict[str, Any]) -> Any:
         with session.lock:
-            return drill.rows(session, request) if request else no_update
+            return drill.rows(session, Tab(**drawn["tab"]), request) if request else no_update
 
     return app
 

@@ -15,7 +15,6 @@ from tailcap.app.draft import Draft
 from tailcap.app.guard import new_token
 from tailcap.app.jobs import Job
 from tailcap.app.keys import with_texts, with_values
-from tailcap.app.view import View
 from tailcap.app.wording import in_words
 from tailcap.app.workspace import Workspace, is_project
 from tailcap.calibration.fit import Fit
@@ -97,6 +96,11 @@ class Tab:
     first_row: int = 1
     lookup: Tables | None = None
     """A table that is about to be joined."""
+    trail: list[list[Any]] = field(default_factory=list)
+    """The rows that are open in the drill-down, each by its column and its key."""
+    by: str | None = None
+    """The column that the drill-down sums by. "" is each position, and None the one that follows the trail."""
+    search: str = ""
 
 
 @dataclass(eq=False)
@@ -106,7 +110,6 @@ class Session:
     history: list[tuple[State, str]] = field(default_factory=list)
     """Each with the change that ended it."""
     run: Run | None = None
-    view: View | None = None
     trials: dict[str, Trial] = field(default_factory=dict)
     fits: dict[str, Fit] = field(default_factory=dict)
     job: Job | None = None

@@ -18,7 +18,7 @@ from tailcap.core.matrix import CorrelationMatrix, rows_for
 from tailcap.core.notes import Note, info, warning
 from tailcap.core.reuse import reused
 from tailcap.core.sectors import AVERAGE_CORRELATION, SECTOR_CORRELATION, built_in_index
-from tailcap.core.settings import Correlation, Fraction, Number, Settings, settings_of
+from tailcap.core.settings import Correlation, Fraction, Label, Number, Settings, settings_of
 from tailcap.numerics.arrays import Floats, label_rows, share, sum_by
 from tailcap.numerics.correlation import unit_root
 
@@ -63,10 +63,12 @@ class Dependence:
     lgd_correlation: Annotated[
         Number,
         Field(ge=0, le=0.95),
+        Label("Downturn LGD"),
         "Downturn LGD: the share of the LGD's latent variable that the obligor's factor drives.",
     ] = 0.0
     country_weight: Annotated[
         Fraction | None,
+        Label("Weight of the countries"),
         "Two obligors' factors correlate by w × their countries' correlation + (1 − w) × their sectors'. This is w.",
     ] = None
     country_correlation: Annotated[

@@ -12,7 +12,7 @@ from tailcap.core.economy import EconomySettings
 from tailcap.core.errors import InputError, suggestion
 from tailcap.core.montecarlo.runner import SimulationSettings
 from tailcap.core.result import RiskSettings
-from tailcap.core.settings import Number, OneOrMore, Settings
+from tailcap.core.settings import Label, Number, OneOrMore, Settings
 from tailcap.credit.registry import MODELS
 from tailcap.inputs.aggregation import AggregationTable
 from tailcap.inputs.risk_types import RiskType, risk_types
@@ -37,11 +37,11 @@ class RunSettings(RiskSettings):
 
     models: Annotated[tuple[_ModelName, ...], OneOrMore] | None = None
     """Default: all that the inputs allow."""
-    group_by: Annotated[tuple[str, ...], OneOrMore] | None = None
+    group_by: Annotated[Annotated[tuple[str, ...], OneOrMore] | None, Label("Report by")] = None
     """Columns of any part by which contributions are summed, such as the entity. Default: the sector."""
-    horizon: Annotated[Number, Field(ge=0.001, le=50)] = 1.0
+    horizon: Annotated[Number, Field(ge=0.001, le=50), Label("Horizon", "years")] = 1.0
     """In years. Losses are cumulative up to then, and the confidence levels refer to the whole span."""
-    rollover: bool = True
+    rollover: Annotated[bool, Label("Loans that mature", choices=("Are renewed", "Run off"))] = True
     """Whether loans are renewed when they mature. If not, they run off by their `maturity` and `amortisation`."""
 
 
@@ -55,11 +55,11 @@ class Labelled(Settings):
 class Project(Settings):
     """A Tailcap project. Paths are relative to this file."""
 
-    run: RunSettings = Field(default_factory=RunSettings)
+    run: Annotated[RunSettings, Label("What to compute")] = Field(default_factory=RunSettings)
     simulation: SimulationSettings = Field(default_factory=SimulationSettings)
     economy: EconomySettings = Field(default_factory=EconomySettings)
-    aggregation: AggregationTable | None = None
-    stress: tuple[StressSettings, ...] | None = None
+    aggregation: Annotated[AggregationTable | None, Label("Adding up the risks")] = None
+    stress: Annotated[tuple[StressSettings, ...] | None, Label("Stresses")] = None
     capital: CapitalSettings | None = None
     limits: tuple[LimitSettings, ...] | None = None
     sensitivity: SensitivitySettings | None = None

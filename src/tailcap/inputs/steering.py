@@ -14,32 +14,32 @@ LimitMeasure = Literal["exposure", "expected_loss", "capital"]
 class CapitalSettings(Settings):
     """The capital that the bank has, in the unit of its exposures, and what it should earn."""
 
-    available: Positive | None = None
+    available: Annotated[Positive | None, Label("Available capital", "amount")] = None
     """What can absorb losses beyond the expected loss."""
     entities: Annotated[dict[str, Positive], Label("Available capital by entity", "amount")] = Field(
         default_factory=dict
     )
     """What each entity has itself, by the values of the column `entity`."""
-    tier1: Positive | None = None
+    tier1: Annotated[Positive | None, Label("Tier 1 capital", "amount")] = None
     """Large exposures are measured against it."""
-    hurdle: Fraction = DEFAULT_HURDLE
+    hurdle: Annotated[Fraction, Label("Hurdle rate")] = DEFAULT_HURDLE
     """The yearly return required on capital."""
 
 
 class LimitSettings(Settings):
     """One limit, which holds for each value of a column."""
 
-    by: str | None = None
+    by: Annotated[str | None, Label("For each")] = None
     """Any column. Without it the limit holds for all selected positions together."""
     where: Selection = Field(default_factory=dict)
     """The positions that count. Default: all."""
     parts: Annotated[tuple[str, ...], OneOrMore, Field(min_length=1)] | None = None
     """The parts of the bank that count, such as "credit" or "bonds". Default: all that have the columns."""
-    measure: LimitMeasure
+    measure: Annotated[LimitMeasure, Label("Limit on")]
     """What is limited. Capital is the contribution to the bank's total."""
-    max: Annotated[Number, Field(ge=0)] | None = None
+    max: Annotated[Annotated[Number, Field(ge=0)] | None, Label("At most this amount", "amount")] = None
     """An amount."""
-    max_share: Fraction | None = None
+    max_share: Annotated[Fraction | None, Label("At most this share")] = None
     """A fraction of the measure's total over the parts that count, before `where` narrows them."""
 
     @model_validator(mode="after")

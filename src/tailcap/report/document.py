@@ -1,6 +1,6 @@
 """What a report is made of, be it that of a run or of another command."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from tailcap.analysis.outcome import Analysis, Provenance
@@ -43,7 +43,18 @@ class Document(NamedTuple):
         amounts = f"Amounts in {self.currency or 'the currency and unit of the input'}"
         paths = (table.get("path") for table in source.settings.values() if isinstance(table, Mapping))
         files = [name for name in (*paths, *source.inputs) if isinstance(name, str)]
-        return " · ".join([*map(_file_name, files[:1]), amounts, f"Tailcap {source.version}"])
+        return " · ".join([*map(_file_name, files[:1]), *self._dates(), amounts, f"Tailcap {source.version}"])
+
+    def _dates(self) -> Iterator[str]:
+        """The reporting date is one that the user gave, and never the day that stood in for it."""
+        tables = [table for table in self.provenance.given_settings.values() if isinstance(table, Mapping)]
+        dates = [str(table.get(key, "")) for key in ("as_of", "snapshot") for table in tables]
+        if reporting := next((date for date in dates if date[:1].isdigit()), None):
+            yield f"Reporting date {reporting}"
+        elif self.board:
+            yield "No reporting date given"
+        if created := self.provenance.created:
+            yield f"Run on {created[:10]} at {created[11:16]} UTC"
 
 
 def _file_name(path: str) -> str:

@@ -130,6 +130,7 @@ class _Shown(NamedTuple):
 
 
 def _shown(table: Table, currency: str | None, most: int) -> _Shown:
+    most = max(most, table.always_shown)
     columns = dict(list(table.columns.items())[:_MOST_COLUMNS])
     rows = [row[:_MOST_COLUMNS] for row in (*table.rows[: min(table.body, most)], *table.rows[table.body :])]
     kept = replace(table, columns=columns, rows=rows)

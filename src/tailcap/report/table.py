@@ -33,6 +33,8 @@ class Table:
     """Whether it is for the validator, whose material comes last."""
     footer: int = 0
     """How many of the last rows are totals, which stay in their place when the others are sorted or cut."""
+    always_shown: int = 0
+    """How many of the first rows no page may fold away or cut, such as the breaches."""
     exact: bool = False
     """Whether amounts are shown to the cent, to be reconciled with the ledger."""
     alike: Mapping[str, str] = field(default_factory=dict)

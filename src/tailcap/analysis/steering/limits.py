@@ -143,7 +143,8 @@ def subject(row: Usage) -> str:
 def remarks(rows: Sequence[Usage], verdict: str) -> Iterator[Note]:
     """On the groups under one limit."""
     if breaches := [row for row in rows if row.breached]:
-        yield warning("limit-breached", f"{subject(rows[0])} {verdict} by {_named(breaches)}.")
+        limit = f"{rows[0].limit:,.0f}" if abs(rows[0].limit) >= 1000 else f"{rows[0].limit:.4g}"
+        yield warning("limit-breached", f"{subject(rows[0])} {verdict} by {_named(breaches)}. The limit is {limit}.")
     if close := [row for row in rows if row.within_error and not row.breached]:
         yield info("limit-within-error", f"{subject(rows[0])} is only just kept by {_named(close)}.")
 

@@ -185,7 +185,7 @@
     const grid = event.target.closest("[data-opens]");
     const row = event.target.closest(".ag-row[row-id]");
     if (!grid || !row || waiting) return;
-    send({ action: grid.dataset.opens, value: `[${grid.dataset.level}, ${row.getAttribute("row-id")}]` });
+    send({ action: grid.dataset.opens, value: JSON.stringify([Number(grid.dataset.level), row.getAttribute("row-id")]) });
   }
 
   // Left to itself, Tab would visit every cell of a grid. The arrow keys do that.

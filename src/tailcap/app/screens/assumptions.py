@@ -26,7 +26,7 @@ _OF_THE_LOANS = {
     "book.as_of book.currency book.exchange_rates",
 }
 _PAGES = {
-    "Loans": ("book", "dependence", "migration", "tranches"),
+    "Credit risk": ("book", "dependence", "migration", "tranches"),
     "The years ahead": ("plan", "economy"),
     "From history": ("loans", "macro", "uncertainty"),
 }

@@ -108,7 +108,8 @@ def open_earlier_file(session: Session, sent: Sent) -> None:
 def _compared(state: State, progress: Progress) -> Document:
     if state.earlier is None:
         raise InputError(_ACCEPTED)
-    report = bank.compare(state.draft.inputs, progress, state.earlier.ready().inputs)
+    title = f"Why capital changed since {state.earlier.tape or 'the earlier project'}"
+    report = bank.compare(state.draft.inputs, progress, title, state.earlier.ready().inputs)
     return report._replace(notes=(*_warnings(state), *report.notes))
 
 

@@ -3,6 +3,8 @@
 import math
 import re
 import textwrap
+from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any
 
 from dash import html
@@ -12,8 +14,8 @@ from tailcap.app import widgets as w
 from tailcap.app.actions import Sent, action
 from tailcap.app.fields import Field, same
 from tailcap.app.screens.result import caveats, nothing_yet
-from tailcap.app.session import Session
-from tailcap.app.view import Column, View
+from tailcap.app.session import Session, Tab
+from tailcap.app.view import Column, View, key_of
 from tailcap.core.horizon import span
 from tailcap.report.formats import currency_of, estimate, percent, printable, shortened
 
@@ -26,16 +28,26 @@ _MOST_LINES = 4
 _SEARCH = Field("search", "Search the names")
 
 
-def outcome(session: Session) -> list[w.Node]:
+def view_of(session: Session, tab: Tab) -> View | None:
+    """As far down the tab's trail as the present run leads."""
+    view = session.run.outcome.top if session.run else None
+    for by, key in tab.trail:
+        if view is None or (below := view.grouped(by).opened(key)) is None:
+            return view
+        view = below
+    return view.grouped(tab.by or None) if view and tab.by is not None else view
+
+
+def outcome(session: Session, tab: Tab) -> list[w.Node]:
     if session.run is None:
         return nothing_yet(session)
     currency = currency_of(session.run.outcome.analysis.settings)
-    if (view := session.view) is None:
+    if (view := view_of(session, tab)) is None:
         return [w.card(None, w.text("The models of this run give no contributions."))]
     *above, _ = view.trail
     crumbs = [html.Li(w.button(printable(each.name), drill_up, depth, "link")) for depth, each in enumerate(above)]
     crumbs.append(html.Li(printable(view.name), **{"aria-current": "location"}))
-    tools = [w.control(_SEARCH, view.search), w.submit("Search", drill_search)]
+    tools = [w.control(_SEARCH, tab.search), w.submit("Search", drill_search)]
     choices = same(*view.branch.columns) | {"": "(each position)"}
     tools.insert(0, w.control(Field("by", "Sum by", choices=choices), view.by or "", drill_by))
     title = w.text(view.title(currency) + (". Click a row, or press Enter on it, to open it." if view.opens else ""))
@@ -43,7 +55,8 @@ def outcome(session: Session) -> list[w.Node]:
         *caveats(session, session.run.draft),
         w.card(
             None,
-            w.text(_total(view, session.run.outcome.analysis.horizon, currency), "lead"),
+            w.text(_total(view, session.run.outcome.analysis.horizon, currency), "quiet" if view.own else "lead"),
+            w.text(_opened_row(view.name, view.own, currency), "lead") if view.own else None,
             html.Div(
                 [html.Nav(html.Ol(crumbs), className="trail", **{"aria-label": "Level"}), w.form(w.row(*tools))],
                 className="spread",
@@ -58,6 +71,13 @@ def _total(view: View, horizon: float, currency: str | None) -> str:
     row = view.branch.whole.levels[-1]
     capital = estimate(row.capital or 0.0, row.capital_se, currency=currency)
     return f"Capital at {percent(row.level)} over {span(horizon)}: {capital}, by {view.branch.method}."
+
+
+def _opened_row(name: str, row: Mapping[str, Any], currency: str | None) -> str:
+    if row.get("capital") is None:
+        return name
+    share = f", or {row['share']:.1%} of the bank's" if row.get("share") is not None else ""
+    return f"{name} takes {estimate(row['capital'], row.get('capital_se'), currency=currency)}{share}."
 
 
 def _widths(view: View) -> dict[int, int]:
@@ -111,42 +131,57 @@ def _column(place: int, column: Column, width: int | None, opens: bool) -> dict[
     return common | style | {"flex": 1 + opens, "minWidth": width * _LETTER + _PADDING, "tooltipField": f"whole{place}"}
 
 
-def rows(session: Session, request: dict[str, Any]) -> dict[str, Any]:
+def rows(session: Session, tab: Tab, request: dict[str, Any]) -> dict[str, Any]:
     """The answer to the grid's request for a page."""
-    assert session.view is not None
+    if (view := view_of(session, tab)) is None:
+        return {"rowData": [], "rowCount": 0}
     orders = [(int(each["colId"]), each["sort"] == "desc") for each in request.get("sortModel") or ()]
-    page = session.view.page(request["startRow"], request["endRow"], orders[0] if orders else None)
-    lines = _lines(session.view)
-    for place, width in _widths(session.view).items():
+    page = view.page(request["startRow"], request["endRow"], orders[0] if orders else None, tab.search)
+    lines = _lines(view)
+    for place, width in _widths(view).items():
         for row in page.rows if lines > 1 else ():
             if (fitted := _fitted(row[str(place)], width, lines)) != row[str(place)]:
                 row |= {str(place): fitted, f"whole{place}": row[str(place)]}
     return {"rowData": page.rows, "rowCount": page.count}
 
 
+def _move(tab: Tab, view: View, by: str | None = None) -> None:
+    """To this view's branch. Without `by`, it is summed by the column that follows."""
+    tab.trail = [[above.by, below.own and below.own["key"]] for above, below in pairwise(view.trail)]
+    tab.by, tab.search = by, ""
+
+
 @action
 def drill_into(session: Session, sent: Sent) -> str | None:
     level, row = sent.value
-    if (view := session.view) is not None and level == len(view.trail):  # and not the second click of a double one
-        if (below := view.opened(row)) is None:
-            return f'"{view.frame[row, 1]}" has no contributions of single positions.'
-        session.view = below
+    if (view := view_of(session, sent.tab)) is None or level != len(view.trail):  # the second click of a double one
+        return None
+    if (below := view.opened(key_of(row))) is None:
+        return "This row has no contributions of single positions."
+    _move(sent.tab, below)
     return None
 
 
 @action
 def drill_up(session: Session, sent: Sent) -> None:
-    if session.view is not None:
-        session.view = session.view.trail[: sent.value + 1][-1]
+    if (view := view_of(session, sent.tab)) is not None:
+        above = view.trail[: sent.value + 1][-1]
+        _move(sent.tab, above, above.by)
 
 
 @action
-def drill_by(session: Session, sent: Sent) -> None:
-    if session.view is not None:
-        session.view = session.view.grouped(sent.fields["by"] or None)
+def drill_by(_: Session, sent: Sent) -> None:
+    sent.tab.by, sent.tab.search = sent.fields["by"], ""
 
 
 @action
-def drill_search(session: Session, sent: Sent) -> None:
-    if session.view is not None:
-        session.view.search = sent.fields["search"].strip()
+def drill_search(session: Session, sent: Sent) -> str | None:
+    """What the rows of this level do not hold is looked for among its obligors, and then among its positions."""
+    sent.tab.search = search = sent.fields["search"].strip()
+    if (view := view_of(session, sent.tab)) is None:
+        return None
+    for each in (view, view.grouped("obligor"), view.grouped(None)):
+        if each.page(0, 1, search=search).count:
+            sent.tab.by = each.by or ""
+            return None
+    return f'Nothing under {view.name} has "{search}" in its name.'

@@ -19,7 +19,7 @@ def run(session: Session, sent: Sent) -> None:
         outcome = bank.run(draft.inputs, progress)
 
         def hand_over() -> None:
-            session.run, session.view = Run(draft, outcome), outcome.top
+            session.run = Run(draft, outcome)
 
         return hand_over
 

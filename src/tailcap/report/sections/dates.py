@@ -23,7 +23,7 @@ DRIVER_NAMES = {
 
 
 def chapters(found: Comparison) -> list[Chapter]:
-    tables = [_drivers(found), *_books(found)]
+    tables = [_drivers(found), *_books(found), _earlier_files(found)]
     result = [Chapter("drivers", "What moved capital", tables, list(_answer(found)), _waterfall(found))]
     return result + [Chapter("movers", "Who moved capital", [_movers(found)], [])] * bool(found.movers)
 
@@ -67,6 +67,12 @@ def _books(found: Comparison) -> Iterator[Table]:
     columns: dict[str, Kind] = {"Positions": "count", "Obligors": "count", "Exposure": "money", "EL": "money"}
     if books:
         yield Table("The loan book", {"": "text", **columns}, books, brief=False)
+
+
+def _earlier_files(found: Comparison) -> Table:
+    """Those of the later date are the inputs of the report itself."""
+    columns: dict[str, Kind] = {"File": "text", "SHA-256": "text"}
+    return Table("Inputs of the earlier date", columns, list(found.old_project.inputs.items()), brief=False)
 
 
 def _movers(found: Comparison) -> Table:

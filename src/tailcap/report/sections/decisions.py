@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from tailcap.analysis.steering.adequacy import Cover
+from tailcap.analysis.steering.deals import ExposureAfter, UsageAfter
+from tailcap.analysis.steering.limits import ROUNDING
 from tailcap.analysis.stress import Scenario, Stresses
 from tailcap.analysis.what_if import WhatIf
 from tailcap.core.errors import counted
@@ -13,7 +15,7 @@ from tailcap.report.formats import amount, estimate, percent
 from tailcap.report.sections.steering import exposure_table, usage_table
 from tailcap.report.table import Cell, Kind, Table
 
-_MOST_LIMITS = 30
+_MOST_LIMITS, _MOST_NAMED = 30, 3
 
 
 def what_if_chapter(result: WhatIf) -> Chapter:
@@ -31,11 +33,32 @@ def what_if_answer(result: WhatIf) -> Iterator[str]:
             f"At a hurdle rate of {percent(result.hurdle)} the break-even spread is {spread:,.1f} bp "
             f"(standard error {noise:,.1f}), before funding and operating costs."
         )
-    breaches = [row.breached and not row.breached_before for row in result.limits]
-    breaches += (row.breached and not row.breached_before for row in result.large_exposures)
-    if breaches:
-        newly = counted(sum(breaches), "limit") if any(breaches) else "no limit"
-        yield f"It would breach {newly} that the bank keeps today."
+    yield from _on_the_limits(result)
+
+
+def _on_the_limits(result: WhatIf) -> Iterator[str]:
+    """A breach that grows by less than the error of its two simulations has not widened."""
+    rows: list[UsageAfter | ExposureAfter] = [*result.limits, *result.large_exposures]
+    if newly := sum(row.breached and not row.breached_before for row in rows):
+        yield f"It would breach {counted(newly, 'limit')} that the bank keeps today."
+    wider = [
+        f"{row.label} from {amount(row.before, row.value)} to {amount(row.value)}, "
+        f"against {amount(row.limit, row.value)}"
+        for row in result.limits
+        if row.breached
+        and row.breached_before
+        and row.value - row.before > 3 * (row.value_se or 0) + ROUNDING * row.limit
+    ]
+    wider += (
+        f'the large exposure to "{row.name}" to {row.share_of_tier1:.1%} of Tier 1'
+        for row in result.large_exposures
+        if row.breached_before and row.exposure > row.before
+    )
+    if wider:
+        subject = "a breach" if len(wider) == 1 else f"{len(wider):,} breaches"
+        yield f"It would widen {subject} that the bank has already: {'; '.join(wider[:_MOST_NAMED])}."
+    elif rows and not newly:
+        yield "It would breach no limit that the bank keeps today."
 
 
 def what_if_tables(result: WhatIf) -> Iterator[Table]:

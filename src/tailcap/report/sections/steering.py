@@ -127,7 +127,7 @@ def usage_table(title: str, rows: Sequence[Usage], before: Sequence[float] = ())
     ]
     columns: dict[str, Kind] = {"Limit on": "text", "Name": "text", **amounts, "Limit": "money", "Used": "share"}
     caption = _WITHIN_ERROR * any(row.within_error for row in rows)
-    return Table(title, columns | {"Status": "text"}, cells, caption)
+    return Table(title, columns | {"Status": "text"}, cells, caption, always_shown=sum(row.breached for row in rows))
 
 
 def large_exposures_answer(section: LargeExposures) -> Iterator[str]:
@@ -171,4 +171,5 @@ def exposure_table(title: str, rows: Sequence[LargeExposure], before: Sequence[f
             for k, x in enumerate(rows)
         ],
         f"Listed from {REPORTED:.0%} of Tier 1, and limited to {LIMIT:.0%}.",
+        always_shown=sum(row.breached for row in rows),
     )

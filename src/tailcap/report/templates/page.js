@@ -22,7 +22,8 @@ function searchable(box, body) {
   const more = element("button", { type: "button" });
   const tools = element("div", { className: "tools" });
   const texts = new Map([...body.rows].map((row) => [row, [...row.cells].map((cell) => cell.textContent).join(" ").toLowerCase()]));
-  const first = texts.size > FIRST_ROWS + 5 && !box.closest("#assumptions") ? FIRST_ROWS : Infinity;
+  const least = Math.max(FIRST_ROWS, box.dataset.always ?? 0);
+  const first = texts.size > least + 5 && !box.closest("#assumptions") ? least : Infinity;
   let all = false;
   function show() {
     const words = search.value.toLowerCase().split(/\s+/);
@@ -31,7 +32,6 @@ function searchable(box, body) {
       const matches = words.every((word) => texts.get(row).includes(word));
       found += matches;
       row.hidden = !matches || (!all && found > first);
-      row.classList.toggle("folded", matches && row.hidden);
       shown += !row.hidden;
     }
     count.textContent = shown < texts.size ? `${shown} of ${texts.size} rows` : "";

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from tailcap.calibration.links import LINKS, STEEPEST, LinkName
 from tailcap.calibration.vasicek import Rate, Vasicek
 from tailcap.core.calibrated import Calibrated, StoredWarning
-from tailcap.core.settings import Fraction, Number, OneOrMore, Positive, Settings, Whole
+from tailcap.core.settings import Fraction, Label, Number, OneOrMore, Positive, Settings, Whole
 
 LONGEST_MATURITY = 150.0
 
@@ -60,11 +60,11 @@ class Cohort(Calibrated):
     """The rating."""
     ratings: Annotated[tuple[Annotated[str, Field(coerce_numbers_to_str=True)], ...], OneOrMore] = ()
     """Further ratings of the holdings file that belong to this cohort."""
-    notional: Positive | None = None
+    notional: Annotated[Positive | None, Label("Notional", "amount")] = None
     """The par amount that is held, where there is no holdings file."""
-    maturity: Annotated[Positive, Field(le=LONGEST_MATURITY)] | None = None
+    maturity: Annotated[Annotated[Positive, Field(le=LONGEST_MATURITY)] | None, Label("Maturity", "years")] = None
     """Years from today."""
-    coupon: Annotated[Rate, Field(ge=0)] = 0.0
+    coupon: Annotated[Rate, Field(ge=0), Label("Coupon", "percent")] = 0.0
     """A fraction of the notional, each year."""
     frequency: Frequency = 1
     """Coupon payments a year."""

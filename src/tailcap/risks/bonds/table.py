@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from tailcap.core.errors import InputError, Problem, quoted
 from tailcap.core.notes import Note, info
-from tailcap.core.settings import OneOrMore, Settings
+from tailcap.core.settings import Label, OneOrMore, Settings
 from tailcap.risks.bonds.settings import PHYSICAL_KEYS, RISK_NEUTRAL_KEYS, BondModel, Cohort
 from tailcap.tables.files import Files
 from tailcap.tables.options import TableSettings
@@ -14,7 +14,7 @@ from tailcap.tables.options import TableSettings
 class BondsSettings(BondModel, TableSettings):
     """A bond portfolio: cohorts, or a file of bonds with one cohort for each rating."""
 
-    calibration: Annotated[tuple[str, ...], OneOrMore] = ()
+    calibration: Annotated[tuple[str, ...], OneOrMore, Label("Calibrations", "file")] = ()
     """TOML files from `tailcap calibrate`. Later files win over earlier ones, and this table over all of them."""
     as_of: datetime.date | None = None
     """The reporting date, where maturities are dates. Default: that of the book, or else today."""

@@ -12,7 +12,7 @@ from tailcap.core.errors import InputError, Problem, counted
 from tailcap.core.groups import number
 from tailcap.core.notes import once, warning
 from tailcap.core.ratings import RatingScale
-from tailcap.core.settings import Number, Positive, Settings, Whole
+from tailcap.core.settings import Label, Number, Positive, Settings, Whole
 from tailcap.inputs.book_columns import CURRENCY, EXPOSURE, ID, OBLIGOR
 from tailcap.inputs.gvar_file import read_gvar
 from tailcap.inputs.ratings import PD, RATING, read_scale
@@ -56,17 +56,17 @@ class Cohort(Settings):
     """Its label in the results."""
     count: Annotated[Whole, Field(ge=1, le=_MOST_LOANS)] = 1
     """The number of loans."""
-    amount: Positive
+    amount: Annotated[Positive, Label("Amount", "amount")]
     """Of each loan, in the home currency."""
     currency: Currency
     """In which the borrowers owe."""
-    payment_ability: Positive
+    payment_ability: Annotated[Positive, Label("Payment ability", "amount")]
     """What each borrower could pay today, in the home currency."""
     pd: Annotated[Number, Field(gt=0, lt=HIGHEST_PD)] | None = None
     """The one-year default probability."""
     rating: str | None = None
     """In place of the PD, with a rating scale."""
-    spread: Margin | None = None
+    spread: Annotated[Margin | None, Label("Spread", "percent")] = None
     """Default: what earns the target profit."""
 
 

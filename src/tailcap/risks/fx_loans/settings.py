@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator
 
-from tailcap.core.settings import Number, Positive, Settings
+from tailcap.core.settings import Label, Number, Positive, Settings
 from tailcap.risks.fx_loans.loans import HIGHEST_SPREAD
 
 
@@ -36,7 +36,7 @@ class FxModelSettings(Settings):
 
     home_currency: Currency
     """The currency of the bank's accounts and of the borrowers' incomes."""
-    target_profit: Margin | None = None
+    target_profit: Annotated[Margin | None, Label("Target profit", "percent")] = None
     """The expected profit for each unit lent. It sets the spread of the loans that have none."""
     reference_payment_ability: Annotated[Positive, AfterValidator(_multiple)] | None = None
     """What every borrower can pay in the market analysis, as a multiple of the amount. Default: no limit."""

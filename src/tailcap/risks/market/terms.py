@@ -8,7 +8,7 @@ from tailcap.aggregation.marginals import Normal
 from tailcap.aggregation.market_link import MarketLink
 from tailcap.aggregation.roles import LinearLoss
 from tailcap.aggregation.settings import Amount, Freedom, Size
-from tailcap.core.settings import Correlation, settings_of
+from tailcap.core.settings import Correlation, Label, settings_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +18,11 @@ class Market:
     The arguments are the keys of the project file's `[market]` table.
     """
 
-    std: Annotated[Size, "The standard deviation of the loss over one year, also where it is heavy-tailed."]
+    std: Annotated[
+        Size,
+        Label("Standard deviation", "amount"),
+        "The standard deviation of the loss over one year, also where it is heavy-tailed.",
+    ]
     factor_correlation: Annotated[
         Correlation | Mapping[Any, Correlation] | None,
         "Of trading profit with each sector factor, or with each factor of the loading columns: one number, or a table "
@@ -29,7 +33,11 @@ class Market:
         Literal["independent", "common"],
         "Whether a heavy-tailed loss has a shock of its own, or shares that of the book's t copula.",
     ] = "independent"
-    mean: Annotated[Amount, "The expected loss; negative for an expected profit. It leaves capital as it is."] = 0.0
+    mean: Annotated[
+        Amount,
+        Label("Expected loss", "amount"),
+        "The expected loss; negative for an expected profit. It leaves capital as it is.",
+    ] = 0.0
 
     def __post_init__(self) -> None:
         values = dict(vars(self))

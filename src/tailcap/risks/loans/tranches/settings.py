@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from tailcap.core.book import Book
 from tailcap.core.errors import InputError, Problem
-from tailcap.core.settings import Number, Settings
+from tailcap.core.settings import Label, Number, Settings
 from tailcap.credit.tranches.pools import Pool, Tranche, pools_of
 from tailcap.risks.loans.selection import selected
 from tailcap.tables.options import Selection
@@ -29,17 +29,17 @@ class TrancheSettings(Settings):
 
     name: str | None = None
     """Default: its ends, such as "3-6%"."""
-    attachment: _Share
+    attachment: Annotated[_Share, Label("It loses from", "percent")]
     """The tranche begins to lose where the pool has lost this fraction of its exposure."""
-    detachment: _Share
+    detachment: Annotated[_Share, Label("Up to", "percent")]
     """Here the tranche is lost in full."""
     where: Selection = Field(default_factory=dict)
     """The positions of the pool. Default: the whole book."""
-    sold: bool = False
+    sold: Annotated[bool, Label("Its losses", choices=("Are sold", "Stay with the bank"))] = False
     """Whether its losses leave the bank."""
-    rate: _Rate = 0.0
+    rate: Annotated[_Rate, Label("Risk-free rate", "percent")] = 0.0
     """The risk-free rate, continuously compounded, at which the fair spread is found."""
-    spread: _Share | None = None
+    spread: Annotated[_Share | None, Label("Yearly price if sold", "percent")] = None
     """What the bank pays each year for a sold tranche, as a fraction of it. Default: the fair spread."""
 
     @model_validator(mode="after")
