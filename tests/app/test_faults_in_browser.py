@@ -1,11 +1,15 @@
 """What a user meets in the next quarter, and on any web site: typing that stays, Back, and a second tab."""
 
+import re
+import subprocess
+
 import openpyxl
 import pytest
 from playwright.sync_api import expect
 
-from tests.app.browser import User
+from tests.app.browser import PATIENCE, User
 from tests.app.tapes import QUICK, SMALL
+from tests.conftest import program
 
 PDF = b"%PDF-1.7\n%\xe2\xe3\xcf\xd3\n1 0 obj\n<< /Type /Catalog >>\nendobj\nstream\nx\x9c\x00\x01\n"
 
@@ -33,11 +37,7 @@ def test_the_next_quarters_tape_and_lookup(user, server, file, tmp_path):
 
     newer = "Partner,exposure,lgd,currency\nAlpha,100,0.4,EUR\nBeta Ltd,200,0.5,EUR\nAlpha,100,0.6,CHF\n"
     user.upload("Choose a file", file("q4.csv", newer.replace("Partner", "Customer")))
-    user.field("book.exchange_rates").or_(user.field("book.exchange_rates.CHF")).first.wait_for()
-    if user.field("book.exchange_rates.CHF").count():
-        user.field("book.exchange_rates.CHF").fill("2")
-    else:
-        user.field("book.exchange_rates").fill("USD = 0.5; CHF = 2")
+    user.field("book.exchange_rates.CHF").fill("2")
     user.press("Enter")
     user.sees("The median LGD is 0.5%, against 50% in the file before")
     user.click("They are fractions")
@@ -133,3 +133,30 @@ def test_rows_belong_to_their_sheet_and_outlast_a_bad_file(user, server, file, t
     user.field("book.sheet").select_option("September")
     user.doing(lambda: user.field("book.skip_rows").press("Enter"))
     user.sees("3 positions")
+
+
+def test_the_result_prints_whole_with_every_breach_and_fits_a_phone(user, server, file, tmp_path):
+    rows = "".join(f"N{number:02},S{number % 2},{2000 + number},0.01,0.4\n" for number in range(60))
+    user.upload("Choose a file", file("book.csv", "obligor,sector,exposure,pd,lgd\n" + rows))
+    limits = [
+        {"by": "obligor", "measure": "exposure", "max": 2031},
+        {"by": "sector", "measure": "exposure", "max": 60890},
+    ]
+    server.session.change(QUICK | {"limits": limits, "book.as_of": "2025-09-30"})
+    user.finish("Run")
+    user.page.locator(".printed h1").wait_for(state="attached", timeout=PATIENCE)
+    user.page.pdf(path=tmp_path / "result.pdf", prefer_css_page_size=True)
+    command = [program("pdftotext"), "-layout", tmp_path / "result.pdf", "-"]
+    first, *rest = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split("\f")
+    assert re.search(r"Reporting date 2025-09-30 · Run on \d{4}-.*The limit is 2,031", " ".join(first.split()))
+    assert "Drill down" not in first
+    breached = re.findall(r"exposure by \w+ +(\w+) .* breached", "\n".join(rest))
+    assert sorted(breached) == [*(f"N{number}" for number in range(32, 60)), "S1"]
+    assert "SHA-256" in "".join(rest[-3:])
+
+    user.page.set_viewport_size({"width": 390, "height": 800})
+    figures = user.page.frame_locator("iframe").locator("figure")
+    assert figures.count() > 2
+    for figure in figures.all():
+        expect(figure.locator(".main-svg").first).to_have_attribute("width", re.compile(r"^3\d\d$"))
+    assert user.page.evaluate("document.documentElement.scrollWidth") == 390

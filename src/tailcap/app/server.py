@@ -128,4 +128,4 @@ def _add_routes(server: flask.Flask, session: Session) -> None:
         with session.lock:
             shown = session.run if name == "report" else session.trials.get(name)
             page = shown.page if shown else flask.abort(404)
-        return page + _FOR_PRINTING, {"Content-Security-Policy": _REPORT_POLICY}
+        return f"{page}{_FOR_PRINTING}", {"Content-Security-Policy": _REPORT_POLICY}
