@@ -9,12 +9,16 @@ import numpy as np
 from tailcap.aggregation.heavy_tails import no_capital, without_mean
 from tailcap.aggregation.links import Space
 from tailcap.aggregation.pairing import CreditMarket
+from tailcap.aggregation.roles import DefaultLoss
 from tailcap.aggregation.settings import AggregationTerms
 from tailcap.core.errors import InputError
 from tailcap.core.holding import Holding
 from tailcap.core.matrix import CorrelationMatrix
 from tailcap.core.montecarlo.sums import Sum
 from tailcap.core.notes import Note
+from tailcap.credit.simulation.events import Events
+from tailcap.credit.years.economy import Economy
+from tailcap.numerics.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +41,8 @@ class Bank:
     notes: tuple[Note, ...]
     scales: Mapping[str, float] = field(default_factory=dict)
     """Of the whole losses of some parts."""
-    fixed: Mapping[str, float] = field(default_factory=dict)
-    """The values of those named factors that are not random."""
+    fixed: Mapping[str, Floats | float] = field(default_factory=dict)
+    """The values of those named factors that are not random: one, or one for each of their rows `by_year`."""
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -56,10 +60,29 @@ class Bank:
         for name, scale in self.scales.items():
             total = total.scaling(name, scale)
         if self.fixed:
-            names, directions = self.space.factors[:2]
-            rows = directions[[names.index(name) for name in self.fixed]]
-            total = total.holding(rows, np.array(list(self.fixed.values())))
+            rows = [self.by_year(name) for name in self.fixed]
+            values = [np.broadcast_to(value, len(own)) for value, own in zip(self.fixed.values(), rows, strict=True)]
+            total = total.holding(np.vstack(rows), np.concatenate(values))
         return total
+
+    @property
+    def _events(self) -> Events | None:
+        return next((each.events for each in self.holdings.values() if isinstance(each, DefaultLoss)), None)
+
+    @property
+    def economy(self) -> Economy | None:
+        return self._events.economy if self._events else None
+
+    def by_year(self, factor: str) -> Floats:
+        """The rows of a named factor over the total's: one for each year if it is the book's and the economy moves."""
+        row = self.space.factors.directions[self.space.factors.names.index(factor)]
+        if self._events is None or self.economy is None:
+            return row[None]
+        width = self._events.dimension // self.economy.years
+        if np.abs(row[width:]).max() > 1e-9:
+            return row[None]
+        rows = self.economy.by_year(row[None, :width])[:, 0]
+        return np.pad(rows, ((0, 0), (0, len(row) - rows.shape[1])))
 
     @property
     def income(self) -> float:

@@ -13,6 +13,7 @@ from tailcap.aggregation.heavy_tails import on_heavy_tails
 from tailcap.aggregation.links import Anchors, Entry, Space, entries_of, factor_names, tie_loose_parts
 from tailcap.aggregation.matrices import SETTING, Correlations, GivenCorrelations, Table, score_directions
 from tailcap.aggregation.pairing import CreditMarket, is_credit
+from tailcap.aggregation.register import on_shared_names
 from tailcap.aggregation.roles import DefaultLoss, LinearLoss
 from tailcap.aggregation.scored import KnownLoss
 from tailcap.aggregation.settings import CREDIT, ECONOMY, MARKET, AggregationTerms
@@ -56,6 +57,7 @@ def linked_bank(
     credit = next((each for each in kept.values() if isinstance(each, DefaultLoss)), None)
     kept = {name: each.beside(credit) if isinstance(each, LinearLoss) else each for name, each in kept.items()}
     notes += (note for holding in kept.values() for note in holding.notes)
+    notes += on_shared_names(kept)
 
     pair = CreditMarket.of(kept, terms, notes)
     notes += (*_on_the_sizes(kept, pair), *on_heavy_tails(kept))
@@ -176,7 +178,7 @@ def _anchors(
     scores, unit = dict(zip(stated.labels, rows, strict=True)), np.eye(rows.shape[1])
     embeddings = {name: row[None] for name, row in scores.items() if isinstance(holdings[name], KnownLoss)}
     if shocked:
-        embeddings[MARKET] = np.array([scores[MARKET], unit[-1 if own_shock else size - 1]])
+        embeddings[MARKET] = np.array([scores[MARKET], unit[-1 if own_shock or link is None else len(link.loadings)]])
     if pair.sensitivity:
         embeddings[pair.names[0]] = unit[:size]
     return Anchors(-rows[0] if link else unit[0], scores, embeddings)

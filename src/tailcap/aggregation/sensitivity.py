@@ -12,10 +12,12 @@ from tailcap.core.notes import Note, info
 from tailcap.credit.guarantees.double_default import DoubleDefault
 from tailcap.credit.simulation.events import Events
 from tailcap.credit.simulation.loans import Loans
+from tailcap.credit.years.paths import PathEvents
 from tailcap.numerics.arrays import Floats, inner
 from tailcap.numerics.shock import latent_quantile, scale_quadrature
 
-_VARIANCE_SCENARIOS = 2**16
+_VARIANCE_SCENARIOS = 2**12, 2**16  # the fewest and the most
+_VARIANCE_WORK = 2e8  # events × scenarios
 
 
 class CreditSensitivity:
@@ -28,9 +30,9 @@ class CreditSensitivity:
         self.std = events.std or self._simulated_std()
 
     def _simulated_std(self) -> float:
-        run = simulate(
-            Loans([self.events], Aim(0.99)), (0.5, 0.9, 0.99), SimulationSettings(scenarios=_VARIANCE_SCENARIOS)
-        )
+        scenarios = int(np.clip(_VARIANCE_WORK / len(self.book), *_VARIANCE_SCENARIOS))
+        settings = SimulationSettings(scenarios=scenarios, threads=1, contributions=False)
+        run = simulate(Loans([self.events], Aim(0.99)), (0.5, 0.9, 0.99), settings)
         sample, mean = run.samples[0], self.events.expected_loss
         variance = inner((sample.distribution.losses - mean) ** 2, sample.distribution.probabilities)
         error = sample.standard_error(slice(None), (sample.losses - mean) ** 2) / variance / 2
@@ -47,6 +49,9 @@ class CreditSensitivity:
         The two rows are for the `groups` of its obligor and of its guarantor.
         """
         book, out = self.book, np.zeros(self.groups.shape)
+        if isinstance(self.events, PathEvents):
+            out[0] = self.events.sensitivities() * shock_discount(market_freedom)
+            return out
         out[0] = self._unguaranteed(market_freedom, common) * (1 - book.guaranteed)
         if book.has_guarantees:
             both = DoubleDefault(book, self.factors, self.events.lgd_threshold)

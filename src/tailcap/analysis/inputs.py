@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from tailcap.aggregation.bank import Bank
 from tailcap.aggregation.linking import by_name, linked_bank
 from tailcap.aggregation.positions import Listing, Positions
+from tailcap.aggregation.register import registered
 from tailcap.aggregation.roles import DefaultLoss
 from tailcap.core import honoured
 from tailcap.core.book import Book
@@ -136,7 +137,7 @@ class Inputs:
     def changed(self, holdings: Mapping[str, Holding], **tables: Any) -> "Inputs":
         """With these in the place of the holdings and the tables of their names."""
         project = self.project.model_copy(update=tables) if tables else self.project
-        return replace(self, project=project, holdings={**self.holdings, **holdings})
+        return replace(self, project=project, holdings=registered({**self.holdings, **holdings}))
 
     @property
     def shared_settings(self) -> dict[str, Severity | None]:
@@ -170,7 +171,7 @@ def read_inputs(
     for name, origin in _origins(inputs):
         holdings = by_name([*inputs.holdings.items(), (name, origin.type.read(origin.settings, inputs))])
         inputs = replace(inputs, holdings=holdings, origins={**inputs.origins, name: origin})
-    return inputs
+    return inputs.changed({})
 
 
 def _origins(inputs: Inputs) -> Iterator[tuple[str, Origin]]:

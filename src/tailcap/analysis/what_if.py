@@ -139,6 +139,8 @@ def try_deals(
     trade = traded(inputs, name, stays, add or None)
     before = inputs.changed({name: trade.before}) if trade.has_new_factors else inputs
     after = before.changed({name: trade.after}) if trade.after else None
+    if after and any(after.holdings[part] is not each for part, each in before.holdings.items() if part != name):
+        before = after.changed({name: before.holdings[name]})  # a deal's name is another part's, which must know it
     total = total_beside(before, after) if after else before.total
     if total.dimension != before.total.dimension:  # other positions have other factors, which the links cannot follow
         total = before.total

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from scipy.special import ndtri
 
 from tailcap.aggregation.bank import Bank
@@ -86,7 +87,7 @@ def _worsened(
     return changed
 
 
-def _with_fixed_factors(bank: Bank, quantiles: Mapping[str, float], notes: list[Note]) -> Bank:
+def _with_fixed_factors(bank: Bank, quantiles: Mapping[str, float | tuple[float, ...]], notes: list[Note]) -> Bank:
     names = bank.space.factors.names
     places = []
     for label, place in zip(quantiles, find_labels(tuple(quantiles), names), strict=True):
@@ -97,15 +98,18 @@ def _with_fixed_factors(bank: Bank, quantiles: Mapping[str, float], notes: list[
     if good := [
         label
         for label, place in zip(quantiles, places, strict=True)
-        if quantiles[label] > 0.5 and names[place] in graded
+        if np.min(quantiles[label]) > 0.5 and names[place] in graded
     ]:
         message = f"the quantile of {quoted(good)} is above 0.5, which is a good year. The worst in a hundred is 0.01."
         notes.append(warning("stress-good-year", message))
     if len(set(places)) < len(places):
         raise InputError("factor_quantiles names one factor twice, in different spellings.")
-    held = replace(
-        bank, fixed={names[place]: float(ndtri(q)) for place, q in zip(places, quantiles.values(), strict=True)}
-    )
+    for label, place in zip(quantiles, places, strict=True):
+        if isinstance(given := quantiles[label], tuple) and len(given) != len(bank.by_year(names[place])):
+            _for_the_years(f"factor_quantiles.{label}", given, bank)
+            reason = "only the book's factors differ by year" if bank.economy else "that needs economy.persistence"
+            raise InputError(f"factor_quantiles.{label} has a value for each year, but {reason}. Give one number.")
+    held = replace(bank, fixed={names[place]: ndtri(q) for place, q in zip(places, quantiles.values(), strict=True)})
     if all(new.part is old.part for new, old in zip(held.total.members, bank.total.members, strict=True)):
         notes.append(warning("stress-not-applied", f"no loss depends on {quoted(quantiles)}."))
     return held

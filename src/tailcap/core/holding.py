@@ -17,6 +17,7 @@ from tailcap.core.factors import NamedFactors
 from tailcap.core.montecarlo.allocation import Shares
 from tailcap.core.montecarlo.part import Part
 from tailcap.core.notes import Note, info, warning
+from tailcap.core.obligors import Register
 from tailcap.core.ratings import RatingScale, find_ratings
 from tailcap.core.result import Allocation
 from tailcap.core.settings import Settings
@@ -108,6 +109,8 @@ class Holding(ABC):
     stresses_by_year: ClassVar[bool] = False
     has_clients: ClassVar[bool] = True
     """Whether its `positions` are claims on named clients, and so count among the largest names and large exposures."""
+    shares_names: ClassVar[bool] = False
+    """Whether it takes the own noise of its `obligor_names` from the `Register`. Else a name in another part warns."""
     headers: Mapping[str, str] = MappingProxyType({})
     """What each column of the `positions` is called in the user's file."""
     applied: Settings | None = None
@@ -138,6 +141,16 @@ class Holding(ABC):
     def positions(self) -> Book | None:
         """For their names, labels and exposures."""
         return None
+
+    @property
+    def obligor_names(self) -> pl.Series | None:
+        """Of each of the `positions`. The names of others whose default it simulates may follow."""
+        book = self.positions if self.has_clients else None
+        return None if book is None else book.labels.get("obligor")
+
+    def registered(self, register: Register, elsewhere: pl.Series) -> Self:
+        """Knowing the names that other parts hold, whose defaults it must not force. Itself, if that is no news."""
+        return self
 
     def allocation(self, shares: Shares) -> Allocation:
         """From the contributions of the part's positions. It is asked for only where there are `positions`."""

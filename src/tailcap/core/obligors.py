@@ -15,8 +15,8 @@ import polars as pl
 from tailcap.core.book import Book
 from tailcap.core.guarantees import guarantor_names, obligor_names
 from tailcap.core.keys import NO_MATCH, folded, match
-from tailcap.numerics.arrays import Floats, Ints
-from tailcap.numerics.jit import kernel
+from tailcap.numerics.arrays import Floats, Index, Ints
+from tailcap.numerics.jit import kernel, on_demand
 from tailcap.numerics.streams import block_seed, fill_keyed_normal
 
 PRIVATE = -1
@@ -44,12 +44,17 @@ class OwnNoise(NamedTuple):
 @kernel
 def _draw(seed: np.uint64, key: Ints, group_key: Ints, sharing: Floats, common: Floats, out: Floats) -> None:
     for i in range(len(key)):
-        row = out[i]
-        fill_keyed_normal(seed, key[i], len(row) * 0, row)
-        if sharing[i] > 0:
-            fill_keyed_normal(seed, group_key[i], len(row) * 0, common)
-            for s in range(len(row)):
-                row[s] = math.sqrt(sharing[i]) * common[s] + math.sqrt(1 - sharing[i]) * row[s]
+        fill_own_noise(seed, key[i], group_key[i], sharing[i], common, out[i])
+
+
+@on_demand
+def fill_own_noise(seed: np.uint64, key: Index, group_key: Index, sharing: float, scratch: Floats, out: Floats) -> None:
+    """Of one name, in a block with this `block_seed`."""
+    fill_keyed_normal(seed, key, len(out) * 0, out)
+    if sharing > 0:
+        fill_keyed_normal(seed, group_key, len(out) * 0, scratch[: len(out)])
+        for s in range(len(out)):
+            out[s] = math.sqrt(sharing) * scratch[s] + math.sqrt(1 - sharing) * out[s]
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,15 +73,23 @@ class Register:
 
     def own_noise(self, names: pl.Series) -> OwnNoise:
         """Of names that are not null. They need not be the book's: two other parts may share one too."""
-        noise = OwnNoise(_keys(names), np.full(len(names), PRIVATE), np.zeros(len(names)))
+        noise = OwnNoise(name_keys(names), np.full(len(names), PRIVATE), np.zeros(len(names)))
         if self.book is None:
             return noise
         guarantors = guarantor_names(self.book)
         known = np.flatnonzero((place := match([names], [guarantors], {})) != NO_MATCH)
-        noise.key[known] = _keys(guarantors.gather(place[known]))
+        noise.key[known] = name_keys(guarantors.gather(place[known]))
         known = np.flatnonzero((position := self.find(names)) != NO_MATCH)
         for column, values in zip(noise, _of_positions(self.book, position[known]), strict=True):
             column[known] = values
+        return noise
+
+    def shared_noise(self, names: pl.Series, elsewhere: pl.Series) -> OwnNoise:
+        """With a `PRIVATE` key for each name that is null, or not held `elsewhere`."""
+        noise = OwnNoise(np.full(len(names), PRIVATE), np.full(len(names), PRIVATE), np.zeros(len(names)))
+        shared = np.flatnonzero(match([names], [elsewhere], {}) != NO_MATCH)
+        for column, values in zip(noise, self.own_noise(names.gather(shared)), strict=True):
+            column[shared] = values
         return noise
 
     def shared_keys(self, elsewhere: pl.Series) -> Ints | None:
@@ -96,7 +109,7 @@ class Register:
         guarantors = guarantor_names(book)
         place = match([elsewhere], [guarantors], {})
         for position in np.unique(place[(place != NO_MATCH) & (held == NO_MATCH)]).tolist():
-            keys[book.guarantor == book.guarantor[position], 2] = _keys(guarantors[position : position + 1])[0]
+            keys[book.guarantor == book.guarantor[position], 2] = name_keys(guarantors[position : position + 1])[0]
         return keys if (keys != PRIVATE).any() else None
 
 
@@ -108,15 +121,15 @@ def _of_positions(book: Book, positions: Ints) -> OwnNoise:
         frame = pl.DataFrame({"name": names, "owner": owner})
         return frame.select(pl.col("name").min().over("owner")).to_series().gather(positions)
 
-    key = _keys(first_names(book.obligor))
+    key = name_keys(first_names(book.obligor))
     if book.connection is None:
         return OwnNoise(key, np.full(len(key), PRIVATE), np.zeros(len(key)))
     connected = book.connection[positions] >= 0
-    group_key = np.where(connected, _keys(first_names(book.connection)) ^ 1, PRIVATE)
+    group_key = np.where(connected, name_keys(first_names(book.connection)) ^ 1, PRIVATE)
     return OwnNoise(key, group_key, np.where(connected, book.group_correlation[positions], 0.0))
 
 
-def _keys(names: pl.Series) -> Ints:
+def name_keys(names: pl.Series) -> Ints:
     """56 bits of each name's hash, so that two of a million names agree with a probability below 10⁻⁵."""
     digests = (hashlib.blake2b(name.encode(), digest_size=7).digest() for name in folded(names))
     return np.fromiter((int.from_bytes(digest, "big") for digest in digests), np.int64, len(names))

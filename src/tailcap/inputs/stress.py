@@ -7,10 +7,16 @@ from pydantic import Discriminator, Field, Tag, model_validator
 from tailcap.core.settings import Fraction, Number, OneOrMore, Settings, Whole
 from tailcap.tables.options import Selection
 
+_BY_YEAR = Discriminator(lambda value: "by year" if isinstance(value, list | tuple) else "one")
 _Scale = Annotated[Number, Field(ge=0, le=1e6)]
 _Scales = Annotated[
     Annotated[_Scale, Tag("one")] | Annotated[tuple[_Scale, ...], Field(min_length=1), Tag("by year")],
-    Discriminator(lambda value: "by year" if isinstance(value, list | tuple) else "one"),
+    _BY_YEAR,
+]
+_Quantile = Annotated[Number, Field(gt=0, lt=1)]
+_Quantiles = Annotated[
+    Annotated[_Quantile, Tag("one")] | Annotated[tuple[_Quantile, ...], Field(min_length=1), Tag("by year")],
+    _BY_YEAR,
 ]
 
 
@@ -35,9 +41,9 @@ class StressSettings(Settings):
     """Moves every correlation between sectors this part of the way to 1."""
     loss_scale: _Scale | None = None
     """Multiplies the whole loss of the parts, also of those without positions, such as the market."""
-    factor_quantiles: dict[str, Annotated[Number, Field(gt=0, lt=1)]] = Field(default_factory=dict)
+    factor_quantiles: dict[str, _Quantiles] = Field(default_factory=dict)
     """Fixes these factors, such as "economy" or a sector; 0.01 is the worst year in a hundred. The others
-    follow conditionally."""
+    follow conditionally. With `economy.persistence`, a list has one value for each year."""
 
     @model_validator(mode="after")
     def _changes_something(self) -> Self:

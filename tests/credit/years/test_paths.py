@@ -132,3 +132,56 @@ def test_the_expected_loss_is_the_mean_of_the_scenarios_on_any_number_of_threads
     assert chances @ losses == pytest.approx(result.expected_loss, abs=4 * error)
     one, three = (run(book, 0.6, dependence, timeline, scenarios=4096, threads=threads) for threads in (1, 3))
     assert (one.years, one.contributions().rows()) == (three.years, three.contributions().rows())
+
+
+def project(tmp_path, persistence=0.4, **tables):
+    rows = "".join(f"L{n},{'xy'[n % 2]},{100 + 10 * n},0.03,1,{'ab'[n < 6]}\n" for n in range(12))
+    (tmp_path / "book.csv").write_text("id,sector,exposure,pd,lgd,desk\n" + rows)
+    return {
+        "book": {"path": str(tmp_path / "book.csv")},
+        "dependence": {"asset_correlation": RHO, "sector_correlation": 1.0},
+        "run": {"horizon": YEARS, "levels": [LEVEL], "measure": "es"},
+        "economy": {"persistence": persistence},
+        "simulation": {"precision": 0.01, "threads": 1},
+        **tables,
+    }
+
+
+def test_a_stress_fixes_each_years_factor(tmp_path):
+    paths = {"Slump": [0.02, 0.2, 0.6], "Flat": 0.1}
+    stress = [{"name": name, "factor_quantiles": {"economy": path}} for name, path in paths.items()]
+    analysis = tailcap.run(project(tmp_path, stress=stress))
+    for name, path in paths.items():
+        pd = ndtr((ndtri(0.03) - RHO**0.5 * ndtri(np.broadcast_to(path, YEARS))) / (1 - RHO) ** 0.5)
+        years = analysis.sections["stress"].scenarios[name].years
+        assert [year.expected_loss for year in years] == pytest.approx(1860 * (1 - np.cumprod(1 - pd)), rel=1e-5)
+    assert list(analysis.models) == ["simulation", "irb"]
+    assert {"moving-economy", "horizon-not-followed"} <= {note.code for note in analysis.notes}
+
+
+@pytest.mark.parametrize(
+    ("persistence", "path", "message"),
+    [
+        (None, [0.1, 0.2, 0.3], "needs economy.persistence"),
+        (0.4, [0.1, 0.2], "has 2 values"),
+        (1.5, 0.1, "persistence"),
+    ],
+)
+def test_a_path_that_does_not_fit_is_refused(tmp_path, persistence, path, message):
+    with pytest.raises(tailcap.InputError, match=message):
+        tailcap.run(project(tmp_path, persistence, stress=[{"factor_quantiles": {"economy": path}}]))
+
+
+def test_what_if_and_tranches_follow_the_paths(tmp_path):
+    whole = tailcap.run(project(tmp_path)).models["simulation"]
+    found = tailcap.what_if(project(tmp_path), remove="L11").es
+    columns = {"exposure": 100 + 10 * np.arange(11), "pd": [0.03] * 11, "lgd": [1] * 11}
+    left = tailcap.simulation(
+        tailcap.read_book(columns), DEPENDENCE, horizon=YEARS, persistence=0.4, levels=[LEVEL], measure="es", threads=1
+    ).levels[-1]
+    error = np.linalg.norm([found.change_se, whole.levels[-1].es_se, left.es_se])
+    assert found.change == pytest.approx(left.es - whole.levels[-1].es, abs=3 * error)
+
+    sold = [{"name": "All", "attachment": 0, "detachment": 1, "sold": True, "where": {"id": "L11"}}]
+    retained = tailcap.run(project(tmp_path, tranches=sold)).answer
+    assert retained.capital == pytest.approx(left.capital, abs=3 * np.hypot(retained.capital_se, left.es_se))

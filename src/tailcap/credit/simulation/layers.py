@@ -8,7 +8,7 @@ import numpy as np
 
 from tailcap.core.book import Book
 from tailcap.core.factor_model import FactorModel
-from tailcap.core.obligors import PRIVATE
+from tailcap.core.obligors import PRIVATE, name_keys
 from tailcap.credit.simulation.events import Events
 from tailcap.numerics.arrays import Floats, Ints, label_rows, share, sum_by
 
@@ -27,7 +27,7 @@ def union(versions: Sequence[Events]) -> tuple[Events, Floats]:
     obligor whose loading or direction differs has a latent variable for each.
     """
     versions = _on_common_directions(versions)
-    book = _stacked([_by_keys(version) for version in versions])
+    book = _stacked([by_keys(version) for version in versions])
     loading, group = (
         np.concatenate([getattr(each.factors, name) for each in versions]) for name in ("loading", "group")
     )
@@ -74,8 +74,11 @@ def _on_common_directions(versions: Sequence[Events]) -> Sequence[Events]:
     return found
 
 
-def _by_keys(events: Events) -> Book:
-    """The book with its obligors' keys for their numbers. Connected clients go by the lowest key among them."""
+def by_keys(events: Events) -> Book:
+    """The book with keys for the numbers of its names, so that other versions know them.
+
+    Connected clients go by the lowest key among them, and guarantors outside the book by their names.
+    """
     book, keys = events.book, events.factors.obligor_key
     if keys is None:
         return book
@@ -83,7 +86,12 @@ def _by_keys(events: Events) -> Book:
         lowest = np.full(connection.max() + 2, keys.max())
         np.minimum.at(lowest, connection, keys)
         connection = np.where(connection >= 0, lowest[connection], -1)
-    return replace(book, obligor=keys, connection=connection)
+    guarantor = np.where(book.guarantor_position >= 0, keys[book.guarantor_position], -1)
+    if len(outside := np.flatnonzero((book.guarantor >= book.obligors) & (book.guaranteed > 0))):
+        name, first = label_rows([book.guarantor[outside]])
+        position = outside[first] if events.position is None else events.position[outside[first]]
+        guarantor[outside] = name_keys(events.positions.labels["guarantor"].gather(position))[name]
+    return replace(book, obligor=keys, connection=connection, guarantor=guarantor)
 
 
 def _position_keys(events: Events) -> Ints:

@@ -22,6 +22,7 @@ from tailcap.core.montecarlo.tail import Tail
 from tailcap.core.obligors import PRIVATE
 from tailcap.credit.downturn import lgd_thresholds
 from tailcap.credit.simulation.events import Events
+from tailcap.credit.simulation.layers import by_keys
 from tailcap.credit.simulation.layout import BAD_TIMES, concentrations
 from tailcap.credit.simulation.legs import Legs
 from tailcap.credit.simulation.merton import Merton
@@ -41,6 +42,7 @@ from tailcap.numerics.streams import block_seed
 
 _CELLS = 2**22  # kinds × years × scenarios at a time
 _LONGEST_STRETCH = 512
+_STEP = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +78,12 @@ class PathEvents(Events):
     @cached_property
     def _covariances(self) -> Covariances:
         return Covariances(np.zeros(len(self.book))) if self.is_certain else Covariances(None, (NO_STD,))
+
+    def sensitivities(self) -> Floats:
+        """How fast each event's expected loss falls as the averages of its factors rise."""
+        lift = _STEP * self.economy.basis[: self.timeline.years, :1]
+        low, high = (self.layout.means(np.zeros(self.dimension), np.eye(self.dimension), x) for x in (-lift, lift))
+        return (low - high) / (2 * _STEP)
 
     def given(self, mean: Floats, root: Floats) -> "PathEvents | None":
         return self if self.is_certain else None
@@ -170,13 +178,14 @@ class PathLayout:
                 packed(Stretch(self.chains.defaulted(drivers, scale), drivers, first, seeds, *scratch)),
             )
 
-    def means(self, mean: Floats, root: Floats) -> Floats:
+    def means(self, mean: Floats, root: Floats, lift: Floats | float = 0.0) -> Floats:
         """Each event's expected loss, where the normals are `mean + root @ Z`. The shock is none of those that move.
 
-        An open amount depends on the path of its own factor alone, so all groups can share a few axes.
+        `lift` is added to all factors, year by year. An open amount depends on the path of its own factor alone, so
+        all groups can share a few axes.
         """
         years, groups, _ = self.directions.shape
-        rows, shift = self.directions @ root, (self.directions @ mean)[:, :, None]
+        rows, shift = self.directions @ root, (self.directions @ mean + lift)[:, :, None]
         covered = self.arrays.guarantee >= 0
         own_path = principal_root(rows.transpose(1, 0, 2)).transpose(1, 0, 2)
         found = self._integrated(own_path, shift, covered * (groups == 1) | (self.arrays.lgd_slope > 0))
@@ -206,12 +215,10 @@ class PathLayout:
 
 def _keys(events: Events, legs: Legs) -> Ints:
     """The `keys` of `PathLegs`. They are the same in every version of the book."""
-    book, factors, event = events.book, events.factors, slice(None) if legs.event is None else legs.event
-    name = book.obligor if factors.obligor_key is None else factors.obligor_key
-    theirs = np.where(
-        book.guarantor_position < 0, 2**40 + book.guarantor - book.obligors, name[book.guarantor_position]
-    )
-    name, connection = np.where(legs.is_guarantor, theirs[event], name[event]), legs.book.connection
+    book, event = by_keys(events), slice(None) if legs.event is None else legs.event
+    name = np.where(legs.is_guarantor, book.guarantor[event], book.obligor[event])
+    holder = np.where(legs.is_guarantor, events.book.guarantor_position[event], np.arange(len(book))[event])
+    connection = None if book.connection is None else book.connection[holder]
     position = np.arange(len(name)) if legs.factors.position_key is None else legs.factors.position_key
     own = np.column_stack([name, np.zeros(len(name), np.int64) if connection is None else connection])
     shared = np.full(own.shape, PRIVATE) if legs.factors.shared_keys is None else legs.factors.shared_keys[:, :2]

@@ -1,7 +1,8 @@
 """The defaults of single issuers.
 
 A line is all bonds of one issuer in one grade. An issuer draws one uniform in each scenario, which sets the default
-time of each of its lines: bonds of one grade default together, and a better grade never before a worse one.
+time of each of its lines: bonds of one grade default together, and a better grade never before a worse one. That
+of a name which other parts hold is the register's.
 """
 
 import math
@@ -9,7 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tailcap.core.obligors import PRIVATE, OwnNoise, fill_own_noise
 from tailcap.numerics.arrays import Bits, Floats, Ints, run_starts
+from tailcap.numerics.elementary import normal_cdf
 from tailcap.numerics.jit import summing_kernel
 from tailcap.numerics.streams import LANES, fill_uniform
 from tailcap.risks.bonds.valuation import Valuation
@@ -29,11 +32,16 @@ class Issuers(NamedTuple):
     payment_bond: Ints
     payment_time: Floats
     payment_at_risk: Floats
+    noise: OwnNoise
+    """Of each line."""
 
     @classmethod
-    def of(cls, valuation: Valuation) -> "Issuers":
+    def of(cls, valuation: Valuation, noise: OwnNoise | None) -> "Issuers":
         portfolio, paid, grades = valuation.portfolio, valuation.strips.paid, len(valuation.grades)
-        keys, line = np.unique(portfolio.issuer.astype(np.int64) * grades + portfolio.cohort, return_inverse=True)
+        keys = portfolio.issuer.astype(np.int64) * grades + portfolio.cohort
+        keys, a_bond, line = np.unique(keys, return_index=True, return_inverse=True)
+        private = np.full(len(keys), PRIVATE)
+        noise = OwnNoise(private, private, np.zeros(len(keys))) if noise is None else noise.take(a_bond)
         late = np.zeros((len(keys), valuation.late_at_risk.shape[1]))
         np.add.at(late, line, valuation.late_at_risk)
         order = np.argsort(line[paid.bond], kind="stable")
@@ -41,7 +49,7 @@ class Issuers(NamedTuple):
         first = np.searchsorted(line[bond], np.arange(len(keys) + 1))
         opens = run_starts(keys // grades).astype(np.int64)
         at_risk = portfolio.lgd[bond] * paid.amount[order]
-        return cls(line, opens, keys % grades, late, first, bond, paid.time[order], at_risk)
+        return cls(line, opens, keys % grades, late, first, bond, paid.time[order], at_risk, noise)
 
 
 class Tally(NamedTuple):
@@ -69,7 +77,7 @@ def default_losses(
     below: Floats,
     forcing: Floats,
     event_scale: Floats,
-    random: Bits,
+    random: tuple[Bits, np.uint64],
     tally: Tally,
     out: Floats,
 ) -> None:
@@ -81,6 +89,7 @@ def default_losses(
     """
     scenarios, tenors = pd.shape[1], risky.shape[2]
     uniform, hits = np.empty(scenarios + LANES), np.empty(scenarios + 1, np.int64)
+    noise, shared = issuers.noise, np.empty(len(uniform))
     following = np.empty(scenarios, np.int64)  # chains the scenarios that force the same issuer
     chain = np.empty(len(forcing), np.int64)
     chain[:] = -1
@@ -93,7 +102,11 @@ def default_losses(
 
     for line in range(len(forcing)):
         if issuers.opens_issuer[line]:
-            fill_uniform(random, uniform, scenarios)
+            fill_uniform(random[0], uniform, scenarios)
+            if noise.key[line] != PRIVATE:
+                fill_own_noise(random[1], noise.key[line], noise.group_key[line], noise.sharing[line], shared, uniform)
+                for s in range(scenarios):
+                    uniform[s] = normal_cdf(uniform[s])
             s = chain[line]
             while s >= 0:
                 uniform[s] *= below[s]

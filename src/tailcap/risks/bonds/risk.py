@@ -13,8 +13,10 @@ from tailcap.core.book import Book
 from tailcap.core.errors import InputError
 from tailcap.core.factors import NamedFactors
 from tailcap.core.holding import Holding, Worsening, stacked_labels
+from tailcap.core.keys import NO_MATCH, match
 from tailcap.core.montecarlo.allocation import Shares
 from tailcap.core.notes import Note
+from tailcap.core.obligors import OwnNoise, Register
 from tailcap.core.result import Allocation
 from tailcap.core.settings import Settings
 from tailcap.numerics.arrays import Bools, Ints, label_rows
@@ -39,8 +41,11 @@ class BondHoldings(Holding):
     written_off: float = 0.0
     """What a stress has taken off today's value."""
     applied: Settings | None = None
+    register: Register | None = None
+    elsewhere: pl.Series | None = None
+    """The names that other parts hold."""
 
-    stresses = ("pd_scale", "lgd_scale")
+    stresses, shares_names = ("pd_scale", "lgd_scale"), True
 
     @classmethod
     def of(cls, setup: Setup) -> Self:
@@ -79,7 +84,26 @@ class BondHoldings(Holding):
 
     @cached_property
     def part(self) -> BondLoss:
-        return bond_part(self._valuation, self._moments, self.setup.method == "simulation", self.written_off)
+        return bond_part(
+            self._valuation, self._moments, self.setup.method == "simulation", self.written_off, self._noise
+        )
+
+    @property
+    def obligor_names(self) -> pl.Series | None:
+        return self.portfolio.labels.get("obligor") if self.setup.method == "simulation" else None
+
+    @cached_property
+    def _noise(self) -> OwnNoise | None:
+        if self.register is None or self.elsewhere is None or self.obligor_names is None:
+            return None
+        return self.register.shared_noise(self.obligor_names, self.elsewhere)
+
+    def registered(self, register: Register, elsewhere: pl.Series) -> Self:
+        known = (
+            elsewhere if self.elsewhere is None else pl.concat([self.elsewhere, elsewhere]).unique(maintain_order=True)
+        )
+        changed = replace(self, register=register, elsewhere=known)
+        return self if self.elsewhere is not None and np.array_equal(self._noise or 0, changed._noise or 0) else changed
 
     @property
     def factors(self) -> NamedFactors:
@@ -123,11 +147,8 @@ class BondHoldings(Holding):
         columns: dict[str, Any] = {name: np.r_[getattr(own, name), getattr(new, name)] for name in _columns(own)}
         issuer = np.r_[own.issuer, len(own) + new.issuer]
         if "issuer" in own.labels and "issuer" in new.labels:
-            known = dict(zip(_spelled(own), own.issuer.tolist(), strict=True)) | {None: None}
-            found = [known.get(name) for name in _spelled(new)]
-            issuer[len(own) :] = [
-                other if place is None else place for place, other in zip(found, issuer[len(own) :], strict=True)
-            ]
+            place = match([new.labels["issuer"]], [own.labels["issuer"]], {})
+            issuer[len(own) :] = np.where(place == NO_MATCH, issuer[len(own) :], own.issuer[place])
         columns |= {"cohort": np.concatenate(cohort), "issuer": issuer}
         labels = stacked_labels((own.labels, len(own)), (new.labels, len(new)))
         return self._with(replace(own, **columns, labels=labels), tuple(grades.values()))
@@ -150,10 +171,6 @@ class BondHoldings(Holding):
 
 def _columns(portfolio: Portfolio) -> list[str]:
     return [field.name for field in fields(portfolio) if isinstance(getattr(portfolio, field.name), np.ndarray)]
-
-
-def _spelled(portfolio: Portfolio) -> pl.Series:
-    return portfolio.labels["issuer"].str.to_lowercase().str.replace_all(r"\s+", " ")
 
 
 def _scaled(link: Link, scale: float) -> Link:

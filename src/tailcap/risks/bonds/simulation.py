@@ -8,8 +8,9 @@ import numpy as np
 
 from tailcap.calibration.links import Link, factor_nodes, probability
 from tailcap.core.montecarlo.part import Outcome, Part, Replay, Scenarios
+from tailcap.core.obligors import PRIVATE, OwnNoise
 from tailcap.numerics.arrays import Floats, Ints, inner, share, sum_by
-from tailcap.numerics.streams import lanes
+from tailcap.numerics.streams import block_seed, lanes
 from tailcap.risks.bonds.issuers import Issuers, Tally, default_losses
 from tailcap.risks.bonds.moments import LossMoments
 from tailcap.risks.bonds.strips import Strips
@@ -20,13 +21,18 @@ _BLOCK_NUMBERS = 1e6
 _LARGEST_BLOCK = 2048  # with two factors, a few thousand scenarios often suffice; the runner draws two blocks at least
 
 
-def bond_part(valuation: Valuation, moments: LossMoments, granular: bool, offset: float = 0.0) -> "BondLoss":
-    """Without `granular`, the bonds are infinitely many. `offset` is a further, certain loss."""
+def bond_part(
+    valuation: Valuation, moments: LossMoments, granular: bool, offset: float = 0.0, noise: OwnNoise | None = None
+) -> "BondLoss":
+    """Without `granular`, the bonds are infinitely many. `offset` is a further, certain loss.
+
+    `noise` is that of each bond's issuer, where other parts hold some of them.
+    """
     pieces = valuation.portfolio.pieces
     if not granular:
         return BondLoss(valuation, moments, offset)
     if pieces is None:
-        return HoldingsLoss(valuation, moments, offset, np.arange(len(valuation.portfolio)))
+        return HoldingsLoss(valuation, moments, offset, np.arange(len(valuation.portfolio)), noise)
     if pieces.sum() > _FEW_ISSUERS:
         return CohortLoss(valuation, moments, offset)
     single, curve, horizon = valuation.portfolio.one_by_one(pieces.astype(np.int64)), valuation.curve, valuation.horizon
@@ -141,10 +147,12 @@ class HoldingsLoss(BondLoss):
     the exact density ratio of this way of drawing.
     """
 
-    def __init__(self, valuation: Valuation, moments: LossMoments, offset: float, owner: Ints) -> None:
+    def __init__(
+        self, valuation: Valuation, moments: LossMoments, offset: float, owner: Ints, noise: OwnNoise | None = None
+    ) -> None:
         """`owner` is the position to which each bond's loss is allocated."""
         super().__init__(valuation, moments, offset)
-        self.issuers = issuers = Issuers.of(valuation)
+        self.issuers = issuers = Issuers.of(valuation, noise)
         self._owner = owner
         links = [grade.physical for grade in valuation.grades]
         self._shift = np.array([_mean_given_default(link) for link in links]).T[: self.dimension]
@@ -152,7 +160,7 @@ class HoldingsLoss(BondLoss):
         prices = valuation.state(np.zeros((self.dimension, 1))).risky[issuers.grade, 0]
         early = sum_by(issuers.line_of_bond[issuers.payment_bond], issuers.payment_at_risk, len(prices))
         size = np.maximum((issuers.late * prices).sum(axis=1) + early, 0)
-        appeal = self._pd[issuers.grade, 0] * share(size, size.max()) ** 2
+        appeal = self._pd[issuers.grade, 0] * share(size, size.max()) ** 2 * (issuers.noise.key == PRIVATE)
         self._forcing = share(appeal, appeal.sum())
         self._cumulative = np.cumsum(self._forcing)
         self.has_rare_events = bool(valuation.physical and self._forcing.any())
@@ -168,7 +176,10 @@ class HoldingsLoss(BondLoss):
         return Outcome(losses[None], ratio)
 
     def shares_random_numbers(self, other: Part) -> bool:
-        return isinstance(other, HoldingsLoss) and np.array_equal(self.issuers.opens_issuer, other.issuers.opens_issuer)
+        if not isinstance(other, HoldingsLoss):
+            return False
+        own, theirs = self.issuers, other.issuers
+        return np.array_equal(own.opens_issuer, theirs.opens_issuer) and np.array_equal(own.noise.key, theirs.noise.key)
 
     @classmethod
     def layered(cls, parts: Sequence["HoldingsLoss"]) -> Part:
@@ -199,7 +210,7 @@ class HoldingsLoss(BondLoss):
             scale = np.exp((shift * (factors[:, None] - shift / 2)).sum(axis=0)) / np.maximum(pd, 1e-250)
             led = state.hazard if leader is self else hazards(leader.valuation.physical, factors)
             below = -np.expm1(-self.valuation.horizon * led[leader.issuers.grade[forced], np.arange(len(forced))])
-            random = lanes(generator)
+            random = lanes(generator), block_seed(generator)
             default_losses(
                 self.issuers, state.hazard, pd, state.risky, forced, below, self._forcing, scale, random, tally, out
             )

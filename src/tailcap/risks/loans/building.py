@@ -77,7 +77,9 @@ def with_book(loans: CreditRisk, book: Book, inputs: Inputs, model: FactorModel 
         book=book,
         model=model or loans.dependence.factor_model(book),
         revaluation=values,
-        timeline=read_timeline(book, project.run.horizon, project.run.rollover, transitions),
+        timeline=read_timeline(
+            book, project.run.horizon, project.run.rollover, transitions, project.economy.persistence
+        ),
         all_pools=pools,
     )
     return RetainedRisk.after(changed, pools, inputs.options)

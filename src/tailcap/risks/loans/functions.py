@@ -7,6 +7,7 @@ from typing import Any, Literal
 from tailcap.core.arguments import takes_book
 from tailcap.core.book import Book
 from tailcap.core.dependence import Dependence
+from tailcap.core.economy import EconomySettings
 from tailcap.core.result import DEFAULT_LEVELS, Measure, Progress, Result
 from tailcap.credit.migration import migration as simulate_migration
 from tailcap.credit.simulation import model
@@ -69,6 +70,7 @@ def simulation(
     measure: Measure = "var",
     horizon: float = 1.0,
     rollover: bool = True,
+    persistence: float | None = None,
     progress: Progress | None = None,
     **settings: Any,
 ) -> Result[SimulationDetails]:
@@ -80,10 +82,12 @@ def simulation(
     and concentration.
 
     The result's `years` hold the cumulative loss at the end of each year. Without `rollover`, loans run off by their
-    maturity and amortisation. `settings` are the keys of the project file's `[simulation]` table.
+    maturity and amortisation. With a `persistence`, each year has its own factors, with that correlation to the year
+    before. `settings` are the keys of the project file's `[simulation]` table.
     `progress(task, fraction)` is called as the work advances.
     """
     run = RunSettings.parse({"horizon": horizon, "rollover": rollover})
-    timeline = read_timeline(book, run.horizon, run.rollover, None)
+    economy = EconomySettings.parse({"persistence": persistence})
+    timeline = read_timeline(book, run.horizon, run.rollover, None, economy.persistence)
     common: dict[str, Any] = {"levels": levels, "measure": measure, "progress": progress}
     return model.simulation(book, dependence, timeline=timeline, **common, **settings)

@@ -12,6 +12,7 @@ from tailcap.core.horizon import span
 from tailcap.core.names import fold
 from tailcap.core.notes import Note, info, warning
 from tailcap.credit.years.curves import yearly_pds
+from tailcap.credit.years.economy import Economy
 from tailcap.credit.years.runoff import AMORTISATIONS, RunOff
 from tailcap.credit.years.timeline import Timeline
 from tailcap.inputs.book_columns import AMORTISATION, COUPON
@@ -34,14 +35,25 @@ _USUAL_COUPON = 0.05
 _FAR_APART = 1.5  # a ratio of two expected losses
 
 
-def read_timeline(book: Book, horizon: float, rollover: bool, transitions: Transitions | None) -> Timeline:
+def read_timeline(
+    book: Book, horizon: float, rollover: bool, transitions: Transitions | None, persistence: float | None = None
+) -> Timeline:
     timeline, notes = Timeline(horizon), list[Note]()
+    if persistence is not None and timeline.years > 1:
+        timeline = replace(timeline, economy=Economy(persistence, timeline.years))
+        message = (
+            f"Each year has its own factors, with a correlation of {persistence:g} to the year before"
+            f"{'' if transitions is None else ', and ratings migrate from year to year'} (economy.persistence). Links "
+            "to other parts, and the reverse stress, refer to the factors' averages over the years."
+        )
+        notes.append(info("moving-economy", message))
     if not rollover:
         timeline = replace(timeline, run_off=_run_off(book, notes))
     if transitions is not None and timeline.years > 1:
         by_grade = yearly_pds(transitions.matrix, timeline.years)
         grade = grades_in(book, transitions, notes)
         timeline = replace(timeline, grades=transitions.grades, by_grade=by_grade[:, 1:], later=by_grade[grade, 1:])
+        timeline = replace(timeline, transitions=transitions.matrix, grade=grade)
         notes += (*transitions.notes, *_on_the_first_year(book, by_grade[grade, 0], transitions.source, horizon))
     elif horizon != 1:
         message = f"Losses are those of {span(horizon)}, with PDs at a constant hazard: 1 − (1 − PD)^{horizon:g}."

@@ -32,6 +32,12 @@ _BESIDE_STRESS = info(
 
 def check_models(loans: CreditRisk, inputs: Inputs) -> Iterator[Note]:
     project = inputs.project
+    if (
+        project.economy.persistence is not None
+        and loans.timeline.economy is None
+        and not getattr(project, "plan", None)
+    ):
+        yield warning("unused-setting", "economy.persistence has no effect, as run.horizon is not above one year.")
     if project.migration is not None and loans.revaluation is None and not is_for_the_plan(project, loans.book):
         if is_one_year(project):
             yield _NOT_MARKED
@@ -98,7 +104,9 @@ def cumulative_book(loans: CreditRisk) -> Book | None:
     if timeline.is_plain:
         return book
     return (
-        None if timeline.has_steps or book.has_guarantees else replace(timeline.cumulative(book), one_year_pd=book.pd)
+        None
+        if timeline.has_steps or book.has_guarantees or timeline.economy
+        else replace(timeline.cumulative(book), one_year_pd=book.pd)
     )
 
 
@@ -134,7 +142,9 @@ def _time_settings(project: Project) -> str:
 
 def _left_out(names: list[str], loans: CreditRisk, project: Project, others_remain: bool) -> Note:
     what = _time_settings(project)
-    if any(MODELS[name].horizons == "cumulative" for name in names):
+    if loans.timeline.economy is not None:
+        what += " with economy.persistence"
+    elif any(MODELS[name].horizons == "cumulative" for name in names):
         what += f" on a book with {'amortising loans' if loans.timeline.has_steps else 'guarantees'}"
     if not others_remain:
         raise NotApplicableError(f"{listed(names)} cannot follow {what}. The simulation can.")

@@ -15,12 +15,13 @@ from tailcap.core.dependence import Dependence
 from tailcap.core.errors import InputError
 from tailcap.core.factor_model import FactorModel
 from tailcap.core.factors import NamedFactors
-from tailcap.core.guarantees import following_obligors, tied_to
+from tailcap.core.guarantees import following_obligors, guarantor_names, obligor_names, tied_to
 from tailcap.core.holding import WORSENINGS, Worsening
 from tailcap.core.honoured import Honoured, given
 from tailcap.core.montecarlo.allocation import Shares
 from tailcap.core.montecarlo.part import Aim, Part
 from tailcap.core.notes import Note, info, warning
+from tailcap.core.obligors import Register
 from tailcap.core.ratings import RatingScale, find_ratings
 from tailcap.core.result import Allocation
 from tailcap.credit.honoured import SIMULATED
@@ -32,7 +33,7 @@ from tailcap.credit.years import stress
 from tailcap.credit.years.steps import default_events
 from tailcap.credit.years.timeline import Timeline
 from tailcap.inputs.transitions import Transitions
-from tailcap.numerics.arrays import Bools, Floats
+from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.numerics.correlation import nearest_root
 
 _HIGHEST_CORRELATION = 0.99
@@ -53,8 +54,10 @@ class CreditRisk(DefaultLoss):
     transitions: Transitions | None = field(default=None, kw_only=True)
     all_pools: tuple[Pool, ...] = field(default=(), kw_only=True)
     """Those of all tranches, sold or not."""
+    elsewhere: pl.Series | None = field(default=None, kw_only=True)
+    """The names that other parts hold."""
 
-    stresses, stresses_by_year = tuple(WORSENINGS), True
+    stresses, stresses_by_year, shares_names = tuple(WORSENINGS), True, True
 
     @classmethod
     def of(cls, book: Book, dependence: Dependence | None, aim: Aim, revaluation: Revaluation | None = None) -> Self:
@@ -92,10 +95,27 @@ class CreditRisk(DefaultLoss):
         return replace(self, timeline=self.timeline.until(date), revaluation=None)
 
     @cached_property
+    def obligor_names(self) -> pl.Series:
+        return pl.concat([obligor_names(self.book), guarantor_names(self.book)])
+
+    @cached_property
+    def _shared_keys(self) -> Ints | None:
+        return None if self.elsewhere is None else Register(self.book).shared_keys(self.elsewhere)
+
+    def registered(self, register: Register, elsewhere: pl.Series) -> Self:
+        if self.elsewhere is None:
+            return replace(self, elsewhere=elsewhere)
+        new = elsewhere.filter(~elsewhere.is_in(self.elsewhere.implode()))
+        is_news = len(new) > 0 and register.shared_keys(new) is not None
+        return replace(self, elsewhere=pl.concat([self.elsewhere, new])) if is_news else self
+
+    @cached_property
     def events(self) -> Events:
-        events = default_events(self.book, self.model, self.timeline)
-        if self.revaluation is not None:
-            events = migration_events(self.book, self.model, self.revaluation)
+        model = self.model if self._shared_keys is None else replace(self.model, shared_keys=self._shared_keys)
+        if self.revaluation is None:
+            events = default_events(self.book, model, self.timeline)
+        else:
+            events = migration_events(self.book, model, self.revaluation)
         return events if self.counted is None else events.of_positions(self.counted)
 
     @cached_property
