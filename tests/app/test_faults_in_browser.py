@@ -37,7 +37,7 @@ def test_the_next_quarters_tape_and_lookup(user, server, file, tmp_path):
 
     newer = "Partner,exposure,lgd,currency\nAlpha,100,0.4,EUR\nBeta Ltd,200,0.5,EUR\nAlpha,100,0.6,CHF\n"
     user.upload("Choose a file", file("q4.csv", newer.replace("Partner", "Customer")))
-    user.field("book.exchange_rates.CHF").fill("2")
+    user.field("book.exchange_rates").fill("USD = 0.5; CHF = 2")
     user.press("Enter")
     user.sees("The median LGD is 0.5%, against 50% in the file before")
     user.click("They are fractions")

@@ -64,8 +64,8 @@ def test_a_new_currency_has_its_control(do):
     do("open_files", files={"q3.csv": tape})
     do.set({"book.currency": "EUR", "book.exchange_rates": "USD = 0.5"})
     do("open_files", files={"q4.csv": tape + "100,0.01,1,CHF\n"})
-    (key,) = {each for each in do.fields("data") if each.startswith("book.exchange_rates")}
-    do.set({key: "2" if key.endswith("CHF") else "USD = 0.5; CHF = 2"})
+    assert "book.exchange_rates" in do.fields("data")
+    do.set({"book.exchange_rates": "USD = 0.5; CHF = 2"})
     assert expected_loss(do) == pytest.approx(3.5)
 
 

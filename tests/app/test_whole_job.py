@@ -1,5 +1,6 @@
 """What the app does beyond the loan book: calibration, other risks, the plan and sensitivity."""
 
+import json
 import re
 
 import numpy as np
@@ -7,7 +8,7 @@ import polars as pl
 import pytest
 
 import tailcap
-from tailcap.app.screens import drill
+from tailcap.app.screens import download, drill
 from tests.app.conftest import Steps
 from tests.app.tapes import QUICK, SMALL
 
@@ -30,6 +31,7 @@ def test_pds_from_a_history_are_those_of_the_library(do, tmp_path):
     assert do("use_fit", "loans") == ""
     draft = do.session.draft.ready()
     assert draft.reading.totals.expected_loss == pytest.approx(100 * fit.grades[0].scale + 200 * fit.grades[1].scale)
+    assert draft.get("uncertainty.draws") == "draws.csv"
     assert draft.get("dependence.asset_correlation") == pytest.approx(fit.asset_correlation.estimate, rel=1e-4)
 
 
@@ -104,3 +106,22 @@ def test_a_deal_takes_what_it_leaves_out_from_its_obligor_and_says_that_a_breach
     answer = " ".join(do.session.trials["deal"].report.summary.verdict)
     assert re.search(r'widen a breach that the bank has already: "B" from 250\S* to 300\S*, against 200', answer)
     assert "no limit" not in answer
+
+
+def test_entities_a_further_risk_a_plan_and_a_backtest_are_set_up_by_their_forms(do):
+    do("open_files", files={"book.csv": SMALL})
+    do.session.change(QUICK)
+    steps = [
+        do.set({"book.labels": "entity = Parent", "capital.entities": "Parent = 300; Broker = 100"}),
+        do.set({"market.std": "20", "market.labels": "entity = Broker", "run.group_by": "entity"}),
+        do.set({"plan.cet1": "200", "plan.profit": "10; 12", "plan.years": "2", "plan.tax": "25"}),
+        do("add_entry", "plan.scenarios", {"plan.scenarios.name": "Adverse", "plan.scenarios.economy": "-2, -1"}),
+        do("run"),
+    ]
+    assert steps == [""] * 5
+    saved = json.loads(download.file(do.session, "result.json"))
+    assert saved["entities"]["Broker"]["available"] == 100
+    assert [year["economy"] for year in saved["plan"]["scenarios"]["Adverse"]["years"]] == [-2, -1]
+    assert saved["settings"]["plan"]["tax"] == 0.25
+    assert do("try_backtest", files={"defaults.csv": "obligor\nB\n"}) == ""
+    assert "125" in do.text("assumptions", "backtest")  # B's exposure at its LGD

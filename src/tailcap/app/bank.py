@@ -32,6 +32,8 @@ from tailcap.report.folder import report_files
 from tailcap.report.sections import dates, decisions
 from tailcap.report.sections.sensitivity import chapters as sensitivity_chapters
 from tailcap.report.writing import Content
+from tailcap.risks.loans.backtest.model import backtest_of
+from tailcap.risks.loans.backtest.presenter import report as backtest_report
 from tailcap.tables.files import Files
 
 __all__ = ["RESULT_FILE", "demo_files"]
@@ -160,6 +162,12 @@ def sensitivity(inputs: Inputs, progress: Progress) -> Document:
     found = sensitivity_of(bank)
     chapters = sensitivity_chapters(found)
     return Document("sensitivity", "How far to trust it", Provenance.of(bank), chapters, found.notes)
+
+
+def backtest(inputs: Inputs, progress: Progress, defaults: str) -> Document:
+    """`defaults` is the file of the obligors that defaulted."""
+    bank = _open(inputs, progress)
+    return backtest_report(backtest_of(bank, defaults), bank)
 
 
 def compare(inputs: Inputs, progress: Progress, title: str, earlier: Inputs) -> Document:

@@ -165,7 +165,7 @@ class Draft:
     def _guesses(self) -> Guesses | None:
         if not (self.guessing and self.tape):
             return None
-        found = Guesses(self.get("book"), self.workspace.files())
+        found = Guesses(_of_the_file(self.given), self.workspace.files())
         with suppress(InputError):  # `reading` meets the same problems
             found.make()
         return found
@@ -178,7 +178,7 @@ class Draft:
     @property
     def settings(self) -> Tables:
         """The tables of the project file."""
-        return {**self.given, "book": self._guesses.values} if self._guesses else self.given
+        return {**self.given, "book": self.given["book"] | self._guesses.values} if self._guesses else self.given
 
     @property
     def text(self) -> str:
@@ -207,7 +207,7 @@ class Draft:
         if not (unmatched and self.get("book.lookup")):
             return {}
         try:
-            return book_table(BookSettings.parse(self.settings["book"]), self.workspace.files()).near_misses()
+            return book_table(BookSettings.parse(_of_the_file(self.settings)), self.workspace.files()).near_misses()
         except InputError:  # which `reading` has met too
             return {}
 
@@ -225,10 +225,15 @@ class Draft:
         if not self.tape:
             return None
         try:
-            book = BookSettings.parse(self.settings["book"])
+            book = BookSettings.parse(_of_the_file(self.settings))
         except InputError as error:
             return Survey([], None, (), {}, (), error.problems)
         return _surveyed(book, self.workspace, first)
+
+
+def _of_the_file(tables: Tables) -> Tables:
+    """`[book]` without what every part's table takes."""
+    return {key: value for key, value in tables["book"].items() if key in BookSettings.model_fields}
 
 
 def _surveyed(book: BookSettings, workspace: Workspace, first: int) -> Survey:

@@ -107,7 +107,7 @@ def dash_app(session: Session) -> Dash:
             taken = perform(session, tab, sent["steps"]) if sent else 0
             session.collect()
             now = {"controls": [session.steps], "outcome": [session.steps, session.results]}
-            now["controls"] += [session.results] if tab.page in history.PAGES else []  # which show their own
+            now["controls"] += [session.results] if tab.page in history.TITLES else []  # which show their own
             screen = SCREENS[tab.screen]
             parts = [
                 no_update if drawn and drawn[name] == version else _drawn(getattr(screen, name), session, tab, version)

@@ -22,7 +22,7 @@ from tailcap.core.notes import Note, warning
 from tailcap.core.record import UNSAVED, Key, Record
 from tailcap.core.returns import economic_profit, raroc
 from tailcap.core.reuse import reused
-from tailcap.core.settings import ConfidenceLevel, OneOrMore, Settings
+from tailcap.core.settings import ConfidenceLevel, Label, OneOrMore, Settings
 from tailcap.core.summary import Largest, LossCurve
 from tailcap.numerics.arrays import Floats, Ints, sum_by
 
@@ -294,9 +294,11 @@ def _ascending(levels: tuple[float, ...]) -> tuple[float, ...]:
 class RiskSettings(Settings):
     """Which figures are wanted."""
 
-    levels: Annotated[tuple[ConfidenceLevel, ...], OneOrMore, AfterValidator(_ascending)] = DEFAULT_LEVELS
+    levels: Annotated[
+        tuple[ConfidenceLevel, ...], OneOrMore, AfterValidator(_ascending), Label("Confidence levels")
+    ] = DEFAULT_LEVELS
     """Confidence levels, as fractions. Contributions and the simulation's precision refer to the highest."""
-    measure: Measure = "var"
+    measure: Annotated[Measure, Label("Measure", choices=("Value at risk", "Expected shortfall"))] = "var"
     """Capital is this measure less the expected loss."""
 
 

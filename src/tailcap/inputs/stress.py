@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from tailcap.core.settings import Fraction, Number, OneOrMore, Settings, Whole
+from tailcap.core.settings import Fraction, Label, Number, OneOrMore, Settings, Whole
 from tailcap.tables.options import Selection
 
 _BY_YEAR = Discriminator(lambda value: "by year" if isinstance(value, list | tuple) else "one")
@@ -29,19 +29,19 @@ class StressSettings(Settings):
     """The parts of the bank that change, such as "credit" or "bonds". Default: all."""
     where: Selection = Field(default_factory=dict)
     """The positions whose PD, LGD, rating or asset correlation changes. Default: all."""
-    pd_scale: _Scales | None = None
+    pd_scale: Annotated[_Scales | None, Label("PDs times")] = None
     """Multiplies the PDs, up to 100%. A list has one value for each year of `run.horizon`."""
-    lgd_scale: _Scales | None = None
+    lgd_scale: Annotated[_Scales | None, Label("LGDs times")] = None
     """Multiplies the LGDs, up to 100%. A list has one value for the defaults of each year."""
-    downgrade: Annotated[Whole, Field(ge=1, le=100)] | None = None
+    downgrade: Annotated[Annotated[Whole, Field(ge=1, le=100)] | None, Label("Ratings down by")] = None
     """Steps down the rating scale, stopping short of default."""
-    asset_correlation_scale: _Scale | None = None
+    asset_correlation_scale: Annotated[_Scale | None, Label("Asset correlations times")] = None
     """Multiplies the asset correlations, up to 0.99."""
-    sector_correlation_shift: Fraction | None = None
+    sector_correlation_shift: Annotated[Fraction | None, Label("Sector correlations up by")] = None
     """Moves every correlation between sectors this part of the way to 1."""
-    loss_scale: _Scale | None = None
+    loss_scale: Annotated[_Scale | None, Label("Whole losses times")] = None
     """Multiplies the whole loss of the parts, also of those without positions, such as the market."""
-    factor_quantiles: dict[str, _Quantiles] = Field(default_factory=dict)
+    factor_quantiles: Annotated[dict[str, _Quantiles], Label("Factors among their worst")] = Field(default_factory=dict)
     """Fixes these factors, such as "economy" or a sector; 0.01 is the worst year in a hundred. The others
     follow conditionally. With `economy.persistence`, a list has one value for each year."""
 

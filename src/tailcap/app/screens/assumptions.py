@@ -28,7 +28,7 @@ _OF_THE_LOANS = {
 _PAGES = {
     "Credit risk": ("book", "dependence", "migration", "tranches"),
     "The years ahead": ("plan", "economy"),
-    "From history": ("loans", "macro", "uncertainty"),
+    "From history": ("loans", "macro", "uncertainty", "backtest"),
 }
 """The tables under each heading. Other risk types come after the loans, and the remaining tables last."""
 _ELSEWHERE = ("limits", "stress", "sensitivity", "capital")
@@ -39,7 +39,7 @@ def controls(session: Session, tab: Tab) -> list[w.Node]:
     draft, tables = session.draft, {each.key: each for each in forms.project().inner}
     if tab.page in tables:
         page = [w.card(tables[tab.page].title, *settings.table(draft, tables[tab.page]))]
-    elif tab.page in history.PAGES:
+    elif tab.page in history.TITLES:
         page = history.page(session, tab.page)
     else:
         page = _text(draft) if tab.page == _TEXT else _usual(draft)
@@ -48,9 +48,7 @@ def controls(session: Session, tab: Tab) -> list[w.Node]:
 
 
 def _pages(draft: Draft, tab: Tab) -> w.Node:
-    titles = {
-        each.key: each.title for each in (*forms.project().inner, *history.PAGES.values()) if each.key not in _ELSEWHERE
-    }
+    titles = {each.key: each.title for each in forms.project().inner if each.key not in _ELSEWHERE} | history.TITLES
 
     def link(key: str, title: str) -> w.Node:
         style = "link" + (" in-use" if draft.get(key or "-") is not None else "")

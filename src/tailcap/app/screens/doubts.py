@@ -74,8 +74,11 @@ def _fields(fields: list[Field], draft: Draft, target: Target, folded: bool = Fa
 
 
 def _remedies(remedies: Iterable[Remedy], target: Target) -> w.Node:
-    labels = {each.label + (f" ({each.consequence})" if each.consequence else ""): each for each in remedies}
-    buttons = [w.button(printable(label), settle, [target, dict(each.settings)]) for label, each in labels.items()]
+    buttons = []
+    for each in remedies:
+        facts = "; ".join(filter(None, ("as it is read now" if each.taken else "", each.consequence)))
+        label = f"{each.label} ({facts})" if facts else each.label
+        buttons.append(w.button(printable(label), settle, [target, dict(each.settings)]))
     return w.row(*buttons) if buttons else None
 
 

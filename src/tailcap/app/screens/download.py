@@ -21,7 +21,7 @@ _REPORTS = {
     bank.RESULT_FILE: "Every figure and setting, for programs and the archive.",
 }
 
-_TRIALS = ("compare", "sensitivity")
+_TRIALS = ("compare", "sensitivity", "backtest")
 
 Offers = dict[str, tuple[str, Content]]
 """What each file is, and its content."""

@@ -6,11 +6,12 @@ from collections.abc import Callable
 from functools import partial
 from typing import Annotated
 
-from tailcap.app import forms
+from tailcap.app import bank, forms
 from tailcap.app import widgets as w
 from tailcap.app.actions import Sent, action
 from tailcap.app.keys import Tables, entries, with_texts
 from tailcap.app.screens import settings
+from tailcap.app.screens.result import trial_caveats
 from tailcap.app.session import Session
 from tailcap.calibration.fit import Fit
 from tailcap.calibration.macro import MacroFit
@@ -40,10 +41,23 @@ class _Histories(Settings):
 
 
 PAGES = {each.key: each for each in forms.of_schema(_Histories.model_json_schema()).inner}
+BACKTEST = "backtest"
+TITLES = {key: form.title for key, form in PAGES.items()} | {BACKTEST: "Back-test"}
 
 
 def page(session: Session, key: str) -> list[w.Node]:
-    form = PAGES[key]
+    return _backtest(session) if key == BACKTEST else _calibration(session, PAGES[key])
+
+
+def _backtest(session: Session) -> list[w.Node]:
+    about = w.text("Open the book of a year ago under Data. Then give the obligors that have defaulted since.", "quiet")
+    card = w.card(TITLES[BACKTEST], about, w.row(w.upload("Choose the defaults", try_backtest, style="primary")))
+    trial = session.trials.get(BACKTEST)
+    return [card, *trial_caveats(session, BACKTEST), w.answer(trial.report)] if trial else [card]
+
+
+def _calibration(session: Session, form: forms.Form) -> list[w.Node]:
+    key = form.key
     fields = sorted(
         (each for each in form.fields if each.key != "loans.path"), key=lambda each: each.key != "loans.history"
     )
@@ -82,6 +96,12 @@ def _changes(fit: Fit) -> Tables:
 
 
 @action
+def try_backtest(session: Session, sent: Sent) -> None:
+    name = sent.files[0]
+    session.try_out(BACKTEST, "The back-test", lambda state, tell: bank.backtest(state.draft.inputs, tell, name))
+
+
+@action
 def estimate(session: Session, sent: Sent) -> None:
     form = PAGES[sent.value]
     asked = _Histories.parse({form.key: settings.entry_of(form.key, [*form.fields, *form.reading], sent.fields)})
@@ -106,7 +126,6 @@ def use_fit(session: Session, sent: Sent) -> str:
     for name in (each for each in names if each + BESIDE in files):
         (workspace.folder / (names[name] + BESIDE)).write_text(files[name + BESIDE], "utf-8")
     changes = with_texts(_changes(fit), lambda text: names.get(text, text))
-    changes = {key: value for key, value in changes.items() if key == "book.lookup" or forms.field(key)}
     if lookup := changes.get("book.lookup"):
         others = [each for each in entries(session.draft.get("book.lookup")) if each["take"] != lookup["take"]]
         changes["book.lookup"] = [*others, lookup]

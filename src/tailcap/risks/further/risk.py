@@ -16,7 +16,7 @@ from tailcap.aggregation.settings import CREDIT, Amount, Freedom, Size
 from tailcap.core.distribution import scenario_distribution
 from tailcap.core.errors import InputError, counted
 from tailcap.core.notes import Note, info, warning
-from tailcap.core.settings import Number, settings_of
+from tailcap.core.settings import Label, Number, settings_of
 
 _FEW_BEYOND = 20
 _PARAMETERS = ("mean", "std", "degrees_of_freedom", "log_mean", "log_std", "frequency", "shape", "scale")
@@ -36,8 +36,12 @@ class Risk:
         "pareto where `shape` is, else normal.",
     ] = None
     _: KW_ONLY
-    mean: Annotated[Amount | None, "The expected loss. Default: 0, except for the lognormal distribution."] = None
-    std: Annotated[Size | None, "The standard deviation of the loss."] = None
+    mean: Annotated[
+        Amount | None,
+        Label("Expected loss", "amount"),
+        "The expected loss. Default: 0, except for the lognormal distribution.",
+    ] = None
+    std: Annotated[Size | None, Label("Standard deviation", "amount"), "The standard deviation of the loss."] = None
     degrees_of_freedom: Annotated[Freedom | None, "Of the t distribution."] = None
     log_mean: Annotated[
         Annotated[Number, Field(ge=-60, le=60)] | None,
@@ -62,7 +66,9 @@ class Risk:
         default=None, repr=False
     )
     exposure: Annotated[
-        Size | None, 'Of the loans behind a risk named "credit". It switches on the moment estimator.'
+        Size | None,
+        Label("Exposure", "amount"),
+        'Of the loans behind a risk named "credit". It switches on the moment estimator.',
     ] = None
 
     def __post_init__(self) -> None:
