@@ -24,7 +24,7 @@ _LEGAL_FORMS = {
     *("ab", "ag", "bv", "co", "corp", "corporation", "gmbh", "inc", "kg", "limited"),
     *("llc", "lp", "ltd", "nv", "oy", "plc", "sa", "sarl", "se", "spa", "srl"),
 }
-_MOST_NEAR = 2_000
+_MOST_NEAR = 1_000
 """Near matches are looked for among this many names. Splitting a smaller one hides no concentration."""
 
 

@@ -18,6 +18,7 @@ from tailcap.tables.numbers import is_placeholder, looks_like_number
 from tailcap.tables.wanted import Wanted
 
 _LONGEST_FOOTER = 200
+_DIGITS = re.compile(r"\d+")
 _DATE = re.compile(r"\d\d?\.\d\d?\.\d\d(\d\d)?")
 _ENUMERATOR = re.compile(r"\(?(?:[A-Za-z]|[ivxIVX]{1,4})[.)]|\(\d\d?\)")
 
@@ -106,7 +107,7 @@ def is_figure(cell: str) -> bool:
 
 
 def _pattern(cell: str) -> str:
-    return re.sub(r"\d+", "9", cell)
+    return _DIGITS.sub("9", cell)
 
 
 class Records:
@@ -114,7 +115,7 @@ class Records:
 
     def __init__(self, sample: Sample) -> None:
         self.columns = [set(column) - {""} for column in zip(*sample, strict=True)]
-        self.patterns = [{_pattern(cell) for cell in column if re.search(r"\d", cell)} for column in self.columns]
+        self.patterns = [{each for each in map(_pattern, column) if "9" in each} for column in self.columns]
         filled = [sum(map(bool, column)) for column in zip(*sample, strict=True)]
         self.usual = [place for place, count in enumerate(filled) if 2 * count > len(sample)]
 

@@ -28,7 +28,7 @@ def open_delimited(content: bytes, source: str, wanted: Wanted) -> Sheet:
     content, guesses = as_utf8(content, source, wanted.settings.encoding)
     if re.match(rb"\s*<(\?xml|!doctype|html|table)", content, re.IGNORECASE):
         raise InputError(Problem("is HTML or XML. Open it in Excel and save it as xlsx or CSV.", source))
-    if b'\\"' in content and re.search(rb'(?<!\\)\\"[^"\t;|,\n]', content):  # as databases escape a quotation mark
+    if b"\\" in content and re.search(rb'(?<!\\)\\"[^"\t;|,\n]', content):  # as databases escape a quotation mark
         content = re.sub(rb'\\([\\"])', lambda match: b'""' if match[1] == b'"' else match[0], content)
     lines = _count_line_ends(content) + (not content.endswith(b"\n"))
     refuse_if_oversized(lines, 0, source)
