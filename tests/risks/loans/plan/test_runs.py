@@ -12,7 +12,7 @@ import pytest
 import tailcap
 from tailcap.analysis.inputs import open_inputs
 from tailcap.analysis.run import check
-from tests.plans import MATRIX, plan_of, random_loans, table, warnings
+from tests.plans import GRADES, MATRIX, plan_of, random_loans, table, warnings
 from tests.shared import shared
 from tests.test_stored import leaves
 
@@ -117,3 +117,20 @@ def test_what_the_plan_cannot_follow_gets_a_warning():
     notes = " ".join(check(open_inputs(book, {"plan": PLAN, "dependence": dependence, "tranches": tranches})))
     assert "leaves out the sale of tranches, dependence.copula and dependence.lgd_correlation" in notes
     assert 'does not use the column "ECL"' in notes
+
+
+@pytest.mark.parametrize("rollover", [True, False])
+def test_the_paths_average_to_the_expected_loss_of_the_simulation(rollover):
+    loans = random_loans(3, 40) | {"pd": MATRIX[np.arange(40) % 3, -1], "rating": np.resize(GRADES, 40)}
+    matrix = pl.DataFrame(MATRIX, [*GRADES, "D"], orient="row").insert_column(0, pl.Series("from", GRADES))
+    analysis = tailcap.run(
+        {"book": {"path": pl.DataFrame(loans)}, "migration": {"transitions": matrix}},
+        run={"models": ["simulation"], "horizon": 3, "rollover": rollover},
+        simulation={"scenarios": 2000, "threads": 1, "contributions": False},
+        economy={"persistence": 0.5},
+        plan={"cet1": 600},
+    )
+    years = analysis.sections["plan"].simulated
+    assert sum(year.default_loss for year in years) == pytest.approx(
+        analysis.models["simulation"].expected_loss, abs=3 * sum(year.default_loss_se for year in years)
+    )
