@@ -20,7 +20,7 @@ from tailcap.risks.loans.reading.families import FAMILY
 from tailcap.tables.files import Files
 
 _OF_THE_BOOK = ("source", "notation", "scale", "currency", "exchange_rates", "hurdle")
-_ROW_BY_ROW = ("rows", "maturity", "turnover", "elbe", "pd_sd", "origination_pd", "stage", "provisions")
+_ROW_BY_ROW = ("rows", "maturity", "turnover", "elbe", "pd_sd", "margin", "origination_pd", "stage", "provisions")
 """No other row bears on these columns, so they need not be read again."""
 _NAMES = ("obligor", "sector", "group", "guarantor")
 _OF_THE_OBLIGOR = ("sector", "country", "group")
@@ -33,7 +33,7 @@ def reread(book: Book, stays: Bools, deals: Sequence[Book], default_sector: str 
     rows = _with_former_obligors(pl.concat([own.filter(stays), *new], how="diagonal_relaxed"), book, stays)
     if not (rows["exposure"] != 0).any() and "undrawn" not in rows:
         return None
-    rows = rows.select(name for name in rows.columns if rows[name].count())
+    rows = rows.select(name for name in rows.columns if rows[name].count() and name not in _ROW_BY_ROW)
     named = {name: name for name in rows.columns if not FAMILY.fullmatch(name)}
     negative = book.as_read.negative if book.as_read else "error"
     if negative == "error" and any(each.has_shorts for each in (book, *deals)):
