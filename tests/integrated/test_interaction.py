@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 from tailcap.core.errors import InputError
-from tailcap.core.result import Request
+from tailcap.core.result import Request, Tail
 from tailcap.integrated.interaction import Interaction
 
 
 def result(capital, error=None, level=0.99):
-    return Request(level, "var").result(1.0, None, [(1.0 + capital, None, error, None)])
+    return Request(level, "var").result(1.0, None, [Tail(var=1.0 + capital, es=None, var_se=error)])
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ from tailcap.core.montecarlo.part import Part
 from tailcap.core.montecarlo.runner import Run, SimulationSettings, simulate
 from tailcap.core.montecarlo.sums import Member, Sum
 from tailcap.core.notes import Note, once
-from tailcap.core.result import Progress, Request
+from tailcap.core.result import Progress, Request, Tail
 from tailcap.numerics.arrays import Floats
 
 _SECTIONS = 16
@@ -64,7 +64,7 @@ def by_copula(
     result = request.result(
         float(alone.expected_loss.sum()),
         float(np.linalg.norm(alone.std @ directions)) if normal else None,
-        figures.tolist(),
+        [Tail(var, es, var_se, es_se) for var, es, var_se, es_se in figures],
         scenarios=run.scenarios,
         distribution=run.samples[0].distribution,
     )

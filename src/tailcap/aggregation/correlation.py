@@ -153,7 +153,7 @@ def _link(
     worst = gradient / bound if bound else named.directions[0]
     given = market.factor_correlation
     loadings = worst if given is None else profit_loadings(named, given)
-    notes = [WORST_CASE] * (given is None)
+    notes = [WORST_CASE] if given is None else []
     if isinstance(given, Mapping) and (left_out := unnamed_countries(named, given)):
         message = (
             f"market.factor_correlation has no value for the countries {quoted(left_out)}. Trading profit is taken as "

@@ -10,7 +10,7 @@ import numpy as np
 from tailcap.core.errors import quoted
 from tailcap.core.montecarlo.allocation import Shares
 from tailcap.core.notes import Note, info
-from tailcap.core.result import Allocation, Request, Result
+from tailcap.core.result import Allocation, Request, Result, Tail
 from tailcap.numerics.arrays import Floats, share
 
 
@@ -89,12 +89,13 @@ def _by_formula(
 ) -> Aggregate:
     """The risk types are simulated independently, so each is moved by its standard error in turn."""
     split = parts(alone.figures)
-    totals = split.sum(axis=2)
+    tails = [Tail(var=var, es=es) for var, es in split.sum(axis=2)]
     steps = (alone.errors * one for one in np.eye(len(alone.names)))
     moves = np.array([parts(alone.figures + step) - parts(alone.figures - step) for step in steps]) / 2
     if alone.simulated:
-        totals = np.hstack([totals, np.linalg.norm(moves.sum(axis=3), axis=0)])
+        errors = np.linalg.norm(moves.sum(axis=3), axis=0)
+        tails = [tail._replace(var_se=var_se, es_se=es_se) for tail, (var_se, es_se) in zip(tails, errors, strict=True)]
         split = np.hstack([split, np.linalg.norm(moves, axis=0)])
     known = None if math.isnan(std) else std
-    result = request.result(float(alone.expected_loss.sum()), known, totals.tolist(), notes=notes)
+    result = request.result(float(alone.expected_loss.sum()), known, tails, notes=notes)
     return Aggregate(result, [Portions(*rows) for rows in split], moves=moves.sum(axis=3))

@@ -169,7 +169,7 @@ def tie_loose_parts(
             (full for full, owned in names.items() if owned.owner == loose[0] and full != loose[0]), loose[0]
         )
         message = (
-            f"Nothing says how {quoted(loose)} move{'s' * (len(loose) == 1)} with the rest of the bank, so no "
+            f"Nothing says how {quoted(loose)} move{'s' if len(loose) == 1 else ''} with the rest of the bank, so no "
             f"diversification is assumed: its bad years are the economy's. Under VaR that is not the worst case, which "
             f"aggregation.bounds gives. Set {SETTING}, as in "
             f'{{ {ECONOMY} = {{ "{example}" = 0.5 }} }}.'

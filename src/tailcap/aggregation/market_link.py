@@ -90,7 +90,7 @@ def _in_order(named: NamedFactors, given: Mapping[str, float]) -> Floats:
         if named.names == ("all",):
             raise InputError(f"{_SETTING} is given by sector, but the credit risk has no sectors. Give one number.")
         raise InputError(
-            f"{_SETTING} has no value for the {named.noun}{'s' * (len(missing) > 1)} {quoted(missing)}. "
+            f"{_SETTING} has no value for the {named.noun}{'s' if len(missing) > 1 else ''} {quoted(missing)}. "
             f"It has only {quoted(given) or 'an empty table'}."
         )
     values = list(given.values())

@@ -23,7 +23,7 @@ from tailcap.core.montecarlo.allocation import to_positions
 from tailcap.core.montecarlo.results import certain_result, run_result
 from tailcap.core.montecarlo.runner import SimulationSettings, simulate
 from tailcap.core.notes import Note, info, once
-from tailcap.core.result import Allocation, Progress, Request, Result
+from tailcap.core.result import Allocation, Progress, Request, Result, Tail
 from tailcap.numerics.arrays import share
 
 
@@ -124,7 +124,7 @@ def stand_alone(risk: Holding, request: Request, settings: SimulationSettings, p
     """Exact where the distribution is known."""
     if isinstance(risk, KnownLoss):
         marginal = risk.marginal
-        figures = [(marginal.var(level), marginal.es(level)) for level in request.levels]
+        figures = [Tail(var=marginal.var(level), es=marginal.es(level)) for level in request.levels]
         distribution = marginal.distribution if isinstance(marginal, Discrete) else None
         return request.result(marginal.mean, marginal.std, figures, distribution=distribution)
     if risk.part.std() == 0:

@@ -21,7 +21,7 @@ from tailcap.core.montecarlo.sample import Sample
 from tailcap.core.montecarlo.sums import Sum
 from tailcap.core.notes import Note, once
 from tailcap.core.record import UNSAVED, Record
-from tailcap.core.result import Level, Request, Result
+from tailcap.core.result import Level, Request, Result, Tail
 from tailcap.inputs.stress import StressSettings
 
 _STREAM = 100  # a branch of the seed that the total's methods do not use
@@ -192,7 +192,7 @@ def _against(own: Sample, other: Sample, part: Sum, base: Result, request: Reque
             else:
                 both.append((value, error, math.hypot(before_error, error)))
         (var, var_se, var_change_se), (es, es_se, es_change_se) = both
-        figures.append((var, es, var_se, es_se))
+        figures.append(Tail(var, es, var_se, es_se))
         change = paired.Change(var - (row.var or 0.0), es - (row.es or 0.0), var_change_se, es_change_se)
     result = request.result(
         part.expected_loss,

@@ -178,7 +178,7 @@ def _notes(data: Returns, solution: FactorSolution | None, chosen: bool) -> Iter
         yield info("no-loadings", "Two series determine no factor loadings, so only their correlation is estimated.")
         return
     gap = np.abs(solution.correlation - data.correlation).max()
-    reason = ", chosen by the BIC and the RMS error" * chosen
+    reason = ", chosen by the BIC and the RMS error" if chosen else ""
     yield info(
         "factor-count",
         f"With {counted(solution.loadings.shape[1], 'factor')}{reason}, no fitted correlation is further than "

@@ -102,7 +102,7 @@ def fit_short_rate(
     if not checks:
         notes.append(warning(THIN_DATA, "The yields span too few years to check the model's volatilities."))
     fit = ShortRateFit(
-        title=f"{'Two-factor ' * (factors == 2)}Vasicek short rate, {yields.extent}",
+        title=f"{'Two-factor ' if factors == 2 else ''}Vasicek short rate, {yields.extent}",
         estimates=estimates_of(named, values, errors),
         observations=int(seen.sum()),
         log_likelihood=by_period(found.parameters)[0],
@@ -112,7 +112,7 @@ def fit_short_rate(
         second_factor=float(smoothed[1, -1]) if factors == 2 else None,
     )
     if failure := found.failure or _implausible(fit):
-        notes.insert(0, warning(NO_MAXIMUM, failure + " Try one factor." * (factors == 2)))
+        notes.insert(0, warning(NO_MAXIMUM, failure + (" Try one factor." if factors == 2 else "")))
     return replace(fit, converged=not failure, notes=(*notes, error_note(lags, periods)))
 
 

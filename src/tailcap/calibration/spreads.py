@@ -102,7 +102,7 @@ def fit_spreads(
         links[name] = Link(pricing.link, *values.tolist())
         square, variance = float(np.mean(residuals**2)), float(column[seen].var())
         quality.append((name, int(seen.sum()), math.sqrt(square), 1 - square / variance if variance > 1e-30 else None))
-        failed += [name] * (not converged or name in ran_away(links))
+        failed += [name] if not converged or name in ran_away(links) else []
 
     by_rating = {
         name: list(_doubts(name, column, links[name], pricing))

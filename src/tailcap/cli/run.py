@@ -66,7 +66,7 @@ def _deliver(analysis: "Analysis", out: Path | None, json: bool, strict: bool, v
             written = write_report(analysis, out)
     if out is not None:
         names = [path.name for path in written if path.suffix != ".csv"]
-        names += [counted(len(written) - len(names), "CSV file")] * (len(written) > len(names))
+        names += [counted(len(written) - len(names), "CSV file")] if len(written) > len(names) else []
         print(printable(f"\nWritten to {out}: {listed(names)}"), file=sys.stderr)
         if stale := left_over(written):
             print(printable(f"From an earlier run: {', '.join(path.name for path in stale)}"), file=sys.stderr)

@@ -136,7 +136,7 @@ class Dependence:
         loading = np.linalg.norm(vectors, axis=1)
         unit = share(vectors, loading[:, None])
         unit[loading == 0, 0] = 1
-        unused = ", and not its sector column" * (len(book.sectors) > 1)
+        unused = ", and not its sector column" if len(book.sectors) > 1 else ""
         group, first = label_rows(unit.round(12).T)
         note = info(
             "general-loadings",
@@ -207,7 +207,7 @@ class Dependence:
     def _asset_correlation(self, book: Book) -> tuple[Floats, list[Note]]:
         missing = np.isnan(book.asset_correlation)
         if not missing.any():
-            unused = ", not from dependence.asset_correlation" * (self.asset_correlation is not None)
+            unused = ", not from dependence.asset_correlation" if self.asset_correlation is not None else ""
             text = f"Asset correlations come from the book's own column{unused}."
             return book.asset_correlation, [info("own-asset-correlations", text)]
         rule = default_rule(book) if self.asset_correlation is None else self.asset_correlation

@@ -90,7 +90,7 @@ def tied_to(book: Book, chosen: Bools) -> Bools:
 
 
 def components(book: Book) -> Ints:
-    """A number for each position. Given the factors, positions with different numbers have independent luck."""
+    """A number for each position. Given the factors, positions with different numbers default independently."""
     names = max(book.obligors, int(book.guarantor.max()) + 1)
     component = np.arange(names)
     if book.has_guarantees or book.connection is not None:

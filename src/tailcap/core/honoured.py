@@ -74,7 +74,7 @@ def given(book: Book | None, dependence: Dependence | None, run: Collection[str]
     settings = [
         *(f"dependence.{key}" for key in (dependence.changed() if dependence else ())),
         *map("run.{}".format, run),
-        *["book.negative"] * (book is not None and book.has_shorts),
+        *(["book.negative"] if book is not None and book.has_shorts else []),
     ]
     if dependence and dependence.country_weight == 0:  # it only says that countries should not count
         settings = [name for name in settings if not name.startswith("dependence.country_")]
@@ -123,5 +123,5 @@ def _named(names: Collection[str]) -> str:
     columns = [name for name in names if name in COLUMNS]
     settings = [name for name in names if name not in COLUMNS]
     settings = ["the short positions of book.negative" if name == "book.negative" else name for name in settings]
-    described = [f"the column{'s' * (len(columns) > 1)} {listed(columns)}"] * bool(columns)
+    described = [f"the column{'s' if len(columns) > 1 else ''} {listed(columns)}"] if columns else []
     return (", and " if len(names) > 2 else " and ").join([*described, *([listed(settings)] if settings else [])])

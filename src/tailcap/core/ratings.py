@@ -76,7 +76,7 @@ def find_ratings(ratings: pl.Series, grades: Sequence[str]) -> tuple[Ints, list[
         letters = ("CC" if "CC" in spelled else "CCC") if name in ("CC", "C") else name.rstrip("+-")
         if places[rating] < 0 and letters in AGENCY_ORDER and not {f"{letters}+", f"{letters}-"} & set(spelled):
             places[rating] = spelled.get(letters, -1)
-            coarsened += [rating] * (places[rating] >= 0)
+            coarsened += [rating] if places[rating] >= 0 else []
     return ratings.replace_strict(places, default=-1, return_dtype=pl.Int64).to_numpy(), coarsened
 
 

@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
-from typing import Annotated, Any, Generic, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Generic, Literal, NamedTuple, Self
 
 import numpy as np
 import polars as pl
@@ -25,6 +25,9 @@ from tailcap.core.reuse import reused
 from tailcap.core.settings import ConfidenceLevel, Label, OneOrMore, Settings
 from tailcap.core.summary import Largest, LossCurve
 from tailcap.numerics.arrays import Floats, Ints, sum_by
+
+if TYPE_CHECKING:
+    from tailcap.core.montecarlo.sample import Estimate
 
 Measure = Literal["var", "es"]
 Progress = Callable[[str, float], None]
@@ -302,6 +305,15 @@ class RiskSettings(Settings):
     """Capital is this measure less the expected loss."""
 
 
+class Tail(NamedTuple):
+    """What a model finds at one level. None is what it cannot give, or an exact figure's error."""
+
+    var: float | None
+    es: float | None
+    var_se: float | None = None
+    es_se: float | None = None
+
+
 class Request:
     """The validated levels and measure of one call to a model. Its clock starts when it is made."""
 
@@ -332,22 +344,21 @@ class Request:
         self,
         expected_loss: float,
         std: float | None,
-        figures: Iterable[Sequence[float | None]],
+        tails: Iterable["Tail | Estimate"],
         expected_loss_se: float = 0.0,
         **rest: Any,
     ) -> Result:
-        """Wrap up a model's answer. `figures` holds (VaR, ES) for each level, and then their standard errors.
+        """Wrap up a model's answer. `tails` has an entry for each level.
 
         A figure that is infinite, as in a very heavy tail, does not exist.
         """
-        chosen = 0 if self.measure == "var" else 1
         levels = []
-        for level, given in zip(self.levels, figures, strict=True):
-            values = [None if value in (None, math.inf) else float(value or 0) for value in (*given, None, None)]
-            risk = values[chosen]
+        for level, tail in zip(self.levels, tails, strict=True):
+            var, es, var_se, es_se = map(_existing, (tail.var, tail.es, tail.var_se, tail.es_se))
+            risk, error = (var, var_se) if self.measure == "var" else (es, es_se)
             capital = None if risk is None or expected_loss == math.inf else risk - expected_loss
-            error = math.hypot(values[2 + chosen] or 0.0, expected_loss_se) if expected_loss_se else values[2 + chosen]
-            levels.append(Level(level, values[0], values[1], capital, values[2], values[3], error))
+            error = math.hypot(error or 0.0, expected_loss_se) if expected_loss_se else error
+            levels.append(Level(level, var, es, capital, var_se, es_se, capital_se=error))
         rest["notes"] = (*self.notes, *rest.get("notes", ()))
         return Result(
             expected_loss=expected_loss,
@@ -357,3 +368,7 @@ class Request:
             seconds=self.seconds,
             **rest,
         )
+
+
+def _existing(figure: float | None) -> float | None:
+    return None if figure is None or figure == math.inf else float(figure)

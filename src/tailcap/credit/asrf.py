@@ -9,7 +9,7 @@ from tailcap.core.arguments import takes_book
 from tailcap.core.basel import basel_correlation
 from tailcap.core.book import Book
 from tailcap.core.factor_model import FactorModel, with_guarantors
-from tailcap.core.result import DEFAULT_LEVELS, Allocation, Measure, Request, Result
+from tailcap.core.result import DEFAULT_LEVELS, Allocation, Measure, Request, Result, Tail
 from tailcap.credit.guarantees.double_default import expected_losses
 from tailcap.credit.guarantees.variance import guaranteed_covariances
 from tailcap.credit.honoured import HONOURED
@@ -43,7 +43,7 @@ def asrf(book: Book, *, levels: Sequence[float] = DEFAULT_LEVELS, measure: Measu
     figures = []
     for level in request.levels:
         var, es = (amount * pd for pd in _loss_probabilities(book, factors, level))
-        figures.append((var.sum(), es.sum()))
+        figures.append(Tail(var=var.sum(), es=es.sum()))
     allocation = Allocation(book, expected, std_parts, var, es)
     notes = tuple(hedged_beyond(book, request.highest))
     return request.result(float(expected.sum()), std, figures, notes=notes, allocation=allocation)

@@ -10,7 +10,7 @@ from tailcap.core.basel import BASEL_LEVEL, RETAIL, basel_correlation, in_classe
 from tailcap.core.book import DEFAULT_MATURITY, Book
 from tailcap.core.errors import counted
 from tailcap.core.notes import Note, info
-from tailcap.core.result import Allocation, Request, Result
+from tailcap.core.result import Allocation, Request, Result, Tail
 from tailcap.core.settings import Fraction, Positive, Settings
 from tailcap.credit.guarantees.legs import Legs
 from tailcap.credit.honoured import HONOURED
@@ -71,7 +71,7 @@ def irb(book: Book, **settings: Any) -> Result[IrbDetails]:
     return request.result(
         float(expected.sum()),
         None,
-        [(expected.sum() + capital.sum(), None)],
+        [Tail(var=expected.sum() + capital.sum(), es=None)],
         notes=tuple(notes),
         details=IrbDetails(rwa=12.5 * float(capital.sum())),
         allocation=legs.folded(allocation, positions) if legs else allocation,

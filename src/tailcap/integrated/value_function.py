@@ -13,7 +13,7 @@ from tailcap.core.distribution import LossDistribution
 from tailcap.core.errors import InputError, counted
 from tailcap.core.montecarlo.sample import Body, Sample, summarise
 from tailcap.core.notes import info, warning
-from tailcap.core.result import DEFAULT_LEVELS, Measure, Request, Result
+from tailcap.core.result import DEFAULT_LEVELS, Measure, Request, Result, Tail
 from tailcap.integrated.interaction import Interaction, error_correlation
 from tailcap.numerics.arrays import Floats, inner, share
 
@@ -144,7 +144,7 @@ def exact_result(losses: Floats, probabilities: Floats, request: Request) -> Res
     """The figures of a loss that takes just these values."""
     distribution = LossDistribution.of_sample(losses[probabilities > 0], probabilities[probabilities > 0])
     mean = inner(losses, probabilities)
-    figures = [(distribution.var(level), distribution.es(level)) for level in request.levels]
+    figures = [Tail(var=distribution.var(level), es=distribution.es(level)) for level in request.levels]
     std = math.sqrt(inner((losses - mean) ** 2, probabilities))
     return request.result(mean, std, figures, distribution=distribution)
 

@@ -20,4 +20,4 @@ def named(name: str) -> str:
 
 def over(horizon: float) -> str:
     """One year goes without saying."""
-    return f" over {span(horizon)}" * (horizon != 1)
+    return f" over {span(horizon)}" if horizon != 1 else ""

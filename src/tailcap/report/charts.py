@@ -35,7 +35,9 @@ def capitals(title: str, results: Mapping[str, Result], chosen: str | None, capt
     found = {name: row for name, result in results.items() for row in result.levels if row.level == level}
     errors = [row.capital_se or 0.0 for row in found.values()]
     drawn = bars({name: row.capital for name, row in found.items()}, chosen, errors)
-    return Chart(f"{title} at {percent(level)}", drawn, caption + " Whiskers span two standard errors." * any(errors))
+    return Chart(
+        f"{title} at {percent(level)}", drawn, caption + (" Whiskers span two standard errors." if any(errors) else "")
+    )
 
 
 def distribution(result: Result) -> Iterator[Chart]:
@@ -58,7 +60,9 @@ def distribution(result: Result) -> Iterator[Chart]:
         shapes=[line | {"x0": x, "x1": x} for x in marks.values()],
         annotations=[above | {"x": x, "text": name} for name, x in marks.items()],
     )
-    rough = " The simulation concentrates on the tail, so the bars of small losses are rough." * bool(result.scenarios)
+    rough = (
+        " The simulation concentrates on the tail, so the bars of small losses are rough." if result.scenarios else ""
+    )
     yield Chart("The loss distribution", drawn, f"VaR and ES are at {percent(row.level)}.{rough}")
 
 

@@ -28,13 +28,13 @@ def contribution_table(title: str, model: str, result: Result, groups: pl.DataFr
         errors.append(None)
     total, uncertain = result.levels[-1].capital, any(error is not None for error in errors)
     heading = top.columns[0].capitalize()
-    columns: dict[str, Kind] = dict.fromkeys(("Exposure", "EL", "Capital", *["± s.e."] * uncertain), "money")
+    columns: dict[str, Kind] = dict.fromkeys(("Exposure", "EL", "Capital", *(["± s.e."] if uncertain else [])), "money")
     columns |= {"Share": "share", "Of exposure": "percent"}
     return Table(
         title,
         {f"{heading} " if heading in columns else heading: "text", **columns},
         [
-            [label, exposure, loss, part, *[error] * uncertain, _ratio(part, total), _ratio(part, exposure)]
+            [label, exposure, loss, part, *([error] if uncertain else []), _ratio(part, total), _ratio(part, exposure)]
             for label, (exposure, loss, part), error in zip(labels, rows, errors, strict=True)
         ],
         f"Euler contributions in {model} at {percent(result.levels[-1].level)}.",

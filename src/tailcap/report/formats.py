@@ -73,7 +73,7 @@ class Unit(NamedTuple):
 
     def name(self, currency: str | None) -> str:
         """As it stands behind a title: ", in EUR million", or ", in millions" where no currency is known."""
-        name = f"{currency} {self.word}".strip() if currency else self.word + "s" * bool(self.word)
+        name = f"{currency} {self.word}".strip() if currency else self.word + ("s" if self.word else "")
         return f", in {name}" if name else ""
 
 
@@ -210,4 +210,4 @@ def _text(cell: Cell, kind: Kind, unit: Unit, places: int) -> str:
         return ""
     if kind == "number" and 0 < abs(cell) < _TINY and round(cell, places):
         return f"{cell:.{max(places - decimals(cell, 1), 0)}e}"
-    return _fixed(_scaled(cell, kind, unit), places) + "%" * (kind in _IN_PERCENT)
+    return _fixed(_scaled(cell, kind, unit), places) + ("%" if kind in _IN_PERCENT else "")

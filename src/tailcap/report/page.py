@@ -111,8 +111,8 @@ def _parts(document: Document, notes: Sequence[Note]) -> Iterator[_Part]:
             charts=[chart for chart in charts if whole or chart.technical],
             answer=answer * whole,
         )
-        plain += [own] * bool(own.tables or own.charts or own.answer)
-        technical += [moved] * bool(moved.tables or moved.charts)
+        plain += [own] if own.tables or own.charts or own.answer else []
+        technical += [moved] if moved.tables or moved.charts else []
     for question, chapters in groupby(plain, lambda chapter: chapter.question):
         yield _Part(question.name.lower() if question else "detail", question or "In detail", list(chapters))
     given = [notes_table(notes), settings_table(document.provenance), input_table(document.provenance)]
@@ -147,7 +147,7 @@ def _tiles(figures: Table, currency: str | None) -> Iterator[tuple[str, str, str
     cells = dict(zip(figures.columns, formatted(figures)[1][0], strict=True))
     for heading, kind in figures.columns.items():
         if not heading.startswith("±") and cells[heading]:
-            error = f"± {cells['± s.e.']} " * (heading == "Required" and bool(cells["± s.e."]))
+            error = f"± {cells['± s.e.']} " if heading == "Required" and cells["± s.e."] else ""
             yield heading, cells[heading], (error + unit).strip() * (kind == "money")
 
 

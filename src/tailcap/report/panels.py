@@ -21,9 +21,10 @@ _ROWS, _COLUMNS = 5, 2
 
 def _bars(title: str, heading: str, shares: Sequence[Share], total: float, footer: int = 0) -> Bars:
     uncertain = any(each.error for each in shares)
-    columns: dict[str, Kind] = dict.fromkeys(("Capital", *["± s.e."] * uncertain), "money")
+    columns: dict[str, Kind] = dict.fromkeys(("Capital", *(["± s.e."] if uncertain else [])), "money")
     rows: list[list[Cell]] = [
-        [name, capital, *[error] * uncertain, capital / total if total > 0 else None] for name, capital, error in shares
+        [name, capital, *([error] if uncertain else []), capital / total if total > 0 else None]
+        for name, capital, error in shares
     ]
     return Bars(Table(title, {heading: "text", **columns, "Share": "share"}, rows, footer=footer))
 

@@ -81,4 +81,4 @@ def _basis(answer: Headline, horizon: str) -> str:
         else f"the average loss over {horizon} in {worst} (expected shortfall)"
     )
     error = " ± is the standard error of the simulation. Other assumptions can move the figures by far more."
-    return f"Required capital is {loss}, less the expected loss.{error * bool(answer.capital_se)}"
+    return f"Required capital is {loss}, less the expected loss.{error if answer.capital_se else ''}"

@@ -69,9 +69,10 @@ def show(
         room = max(_SCREEN - 1 - sum(map(screen.height, blocks)), _LEAST_ROOM)  # the last line points to the rest
         fitting, whole = screen.fitting([table for table in tables if table.brief and not table.technical], room)
         noted = not listed or screen.height(listed) <= room - sum(map(screen.height, fitting))
-        blocks += [*fitting, listed * noted]
-        rest = ["every table"] * (more or whole < len(tables)) + [counted(len(others), "note")] * (not noted)
-        blocks.append([Text(f"--verbose shows {' and '.join(rest)}.", "dim")] * bool(rest))
+        blocks += [*fitting, listed if noted else []]
+        rest = ["every table"] if more or whole < len(tables) else []
+        rest += [] if noted else [counted(len(others), "note")]
+        blocks.append([Text(f"--verbose shows {' and '.join(rest)}.", "dim")] if rest else [])
     screen.print(blocks)
 
 
@@ -144,8 +145,8 @@ class _Screen:
         for row in rows:
             cells = zip(row, texts, widths, strict=True)
             grid.add_row(*(Text((shortened(x, w) if most else x) if text else x.rjust(w)) for x, text, w in cells))
-        caption = f"{left_out:,} more rows are left out. " * bool(left_out) + table.caption
-        return [Text(_line(title), "bold"), grid, *[Text(_line(caption.strip()), "dim")] * bool(caption)]
+        caption = (f"{left_out:,} more rows are left out. " if left_out else "") + table.caption
+        return [Text(_line(title), "bold"), grid, *([Text(_line(caption.strip()), "dim")] if caption else [])]
 
 
 def _widths(headings: Sequence[str], texts: Sequence[bool], rows: Sequence[Sequence[str]], room: int) -> list[int]:

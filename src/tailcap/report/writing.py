@@ -104,8 +104,8 @@ def write_csv(frame: pl.DataFrame, file: BinaryIO) -> None:
 
 
 def _as_text(column: pl.Series) -> pl.Series:
-    suspect = column.str.contains(r"^(?:\s*[=+\-@]|[\t\r])")
-    if not suspect.any():
+    like_a_formula = column.str.contains(r"^(?:\s*[=+\-@]|[\t\r])")
+    if not like_a_formula.any():
         return column
-    formula = suspect & ~column.str.contains(r"^[-+]?\d*\.?\d*$")
+    formula = like_a_formula & ~column.str.contains(r"^[-+]?\d*\.?\d*$")
     return pl.select(pl.when(formula).then("'" + column).otherwise(column).alias(column.name)).to_series()

@@ -137,6 +137,6 @@ def _regular(xml: bytes) -> bytes:
                 value = escape(inner.get("v", inner.get("is", "")))
                 attributes = f'r="{column_letters(column)}{row}" s="{cell.get("s", 0)}" t="{cell.get("t", "n")}"'
                 tag = "t" if "is" in inner else "v"
-                parts.append(f"<c {attributes}>{'<f/>' * ('f' in inner)}<{tag}>{value}</{tag}></c>")
+                parts.append(f"<c {attributes}>{'<f/>' if 'f' in inner else ''}<{tag}>{value}</{tag}></c>")
             element.clear()
     return "".join([*parts, "</sheetData>", *merges]).encode()

@@ -57,7 +57,7 @@ class Cover(Record):
 
     def remarks(self) -> Iterator[Note]:
         if self.surplus < 0:
-            doubt = ", which is within the simulation's error" * (-self.surplus < 2 * (self.required_se or 0))
+            doubt = ", which is within the simulation's error" if -self.surplus < 2 * (self.required_se or 0) else ""
             message = f"The available capital covers only {self.ratio:.1%} of what is required{doubt}."
             yield warning("capital-short", message)
         if (error := self.shortfall_probability_se) and error > _ROUGH * self.shortfall_probability:

@@ -136,7 +136,7 @@ def limits_of(limits: Sequence[LimitSettings], ledger: Ledger) -> Limits:
 
 
 def subject(row: Usage) -> str:
-    by, where = f" by {row.by}" * bool(row.by), f" where {row.where}" * bool(row.by and row.where)
+    by, where = f" by {row.by}" if row.by else "", f" where {row.where}" if row.by and row.where else ""
     return f"The limit on {row.measure.replace('_', ' ')}{by}{where}"
 
 
@@ -152,7 +152,7 @@ def remarks(rows: Sequence[Usage], verdict: str) -> Iterator[Note]:
 def _named(rows: Sequence[Usage]) -> str:
     def described(row: Usage) -> str:
         facts = [] if row.utilisation is None else [f"{row.utilisation:.1%} used"]
-        facts += ["within the simulation's error"] * row.within_error
-        return row.label + f" ({', '.join(facts)})" * bool(facts)
+        facts += ["within the simulation's error"] if row.within_error else []
+        return row.label + (f" ({', '.join(facts)})" if facts else "")
 
     return listed([*map(described, rows)], most=_MOST_NAMED)

@@ -98,7 +98,7 @@ def _link(panel: Panel, country: str, leads: bool) -> tuple[list[str], list[str]
     """
     owners, variables = (np.array(column) for column in zip(*panel.series, strict=True))
     own = variables[owners == country].tolist()
-    not_foreign = _FINANCIAL * leads + EXCHANGE_RATES * bool(set(own) & set(EXCHANGE_RATES))
+    not_foreign = (_FINANCIAL if leads else ()) + (EXCHANGE_RATES if set(own) & set(EXCHANGE_RATES) else ())
     trade = panel.trade[panel.countries.index(country), [panel.countries.index(owner) for owner in owners]]
     foreign = {
         name: weights / weights.sum()

@@ -9,7 +9,7 @@ import numpy as np
 from tailcap.core.distribution import LossDistribution, tail_membership
 from tailcap.core.montecarlo.runner import Block, Run
 from tailcap.core.notes import Note
-from tailcap.core.result import Request, Result
+from tailcap.core.result import Request, Result, Tail
 from tailcap.numerics.arrays import Floats
 
 
@@ -32,10 +32,11 @@ def certain_result(
     loss: float, request: Request, notes: Sequence[Note] = (), simulated: bool = True, **rest: Any
 ) -> Result:
     """Of a loss without risk. A model that would have `simulated` it gives errors of 0."""
+    error = 0.0 if simulated else None
     return request.result(
         loss,
         0.0,
-        [(loss, loss, *(0.0, 0.0) * simulated)] * len(request.levels),
+        [Tail(var=loss, es=loss, var_se=error, es_se=error)] * len(request.levels),
         scenarios=0 if simulated else None,
         notes=tuple(notes),
         distribution=LossDistribution(np.array([loss]), np.ones(1)),

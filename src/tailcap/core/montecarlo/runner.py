@@ -338,7 +338,7 @@ def _amount(loss: float) -> str:
 def _blocks(branch: int, earlier: Sequence[Block], scenarios: int, batch: int, block_size: int) -> list[Block]:
     """Cut `scenarios` into batches, and share these out evenly over an even number of blocks."""
     full, rest = divmod(scenarios, batch)
-    batches = np.array([batch] * full + [rest] * (rest > 0))
+    batches = np.array([batch] * full + ([rest] if rest else []))
     first = earlier[-1].first_batch + len(earlier[-1].batches) if earlier else 0
     blocks: list[Block] = []
     for part in np.array_split(batches, min(2 * math.ceil(scenarios / block_size / 2), len(batches))):

@@ -25,7 +25,7 @@ def side_by_side(versions: Sequence[Sum], alone: Sequence[str] = ()) -> Sum:
                 if family is None:
                     families.append(family := (rows, [], []))
                 _, parts, uses = family
-                parts += [member.part] * (member.part not in parts)
+                parts += [] if member.part in parts else [member.part]
                 uses.append((place, parts.index(member.part), member.scale))
         # A forced event changes what its part makes of a stream, so no other part may draw on that one.
         apart = any(part.has_rare_events for _, parts, _ in families for part in parts)

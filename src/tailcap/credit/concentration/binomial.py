@@ -15,7 +15,7 @@ from tailcap.core.dependence import Dependence
 from tailcap.core.distribution import LossDistribution
 from tailcap.core.errors import NotApplicableError
 from tailcap.core.notes import Note, info, warning
-from tailcap.core.result import DEFAULT_LEVELS, Measure, Progress, Request, Result
+from tailcap.core.result import DEFAULT_LEVELS, Measure, Progress, Request, Result, Tail
 from tailcap.core.settings import Fraction, Number, Whole
 from tailcap.credit.concentration.davis_lo import default_rate
 from tailcap.credit.concentration.diversity import Homogeneous, infection_drivers
@@ -204,7 +204,7 @@ def _result(
     return request.result(
         book.expected_loss,
         math.sqrt(inner(deviations**2, distribution.probabilities)),
-        [(distribution.var(level), distribution.es(level)) for level in request.levels],
+        [Tail(var=distribution.var(level), es=distribution.es(level)) for level in request.levels],
         notes=tuple(notes),
         details=BinomialDetails(diversity_score=equal.score, loans=equal.loans, average_pd=equal.pd, **details),
         distribution=distribution,

@@ -14,7 +14,7 @@ from tailcap.core.dependence import Dependence
 from tailcap.core.errors import NotApplicableError
 from tailcap.core.factor_model import FactorModel
 from tailcap.core.notes import Note, info, warning
-from tailcap.core.result import DEFAULT_LEVELS, Measure, Progress, Request, Result
+from tailcap.core.result import DEFAULT_LEVELS, Measure, Progress, Request, Result, Tail
 from tailcap.core.sectors import SECTOR_CORRELATION, built_in_index
 from tailcap.core.settings import Number, Whole
 from tailcap.credit.concentration.portfolios import ES_LEVEL, ES_TAIL
@@ -119,7 +119,7 @@ def diversification_factor(
     result = request.result(
         expected,
         None,
-        [(scaled(1 - level), scaled(max((1 - level) / ES_TAIL, 1e-16))) for level in request.levels],
+        [Tail(var=scaled(1 - level), es=scaled(max((1 - level) / ES_TAIL, 1e-16))) for level in request.levels],
         notes=tuple(notes),
         unused=frozenset() if options.refit else CORRELATIONS,
         details=FactorDetails(

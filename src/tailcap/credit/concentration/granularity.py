@@ -14,7 +14,7 @@ from tailcap.core.dependence import Dependence
 from tailcap.core.errors import NotApplicableError
 from tailcap.core.factor_model import FactorModel
 from tailcap.core.notes import Note, info
-from tailcap.core.result import DEFAULT_LEVELS, Allocation, Measure, Request, Result
+from tailcap.core.result import DEFAULT_LEVELS, Allocation, Measure, Request, Result, Tail
 from tailcap.core.settings import Fraction, Number, Settings
 from tailcap.credit.concentration import gordy
 from tailcap.credit.concentration.expansion import ExpansionDetails, allocate, describe, expand
@@ -92,7 +92,7 @@ def granularity(
     std, std_parts = std_contributions(loss_covariances(rated, factors))
     details = describe(request, totals, _PARTS)
     allocation = allocate(book, std_parts, parts, request.measure, _PARTS)
-    figures: list[tuple[float, float | None]] = [(split.var.sum(), split.es.sum()) for split in totals]
+    figures = [Tail(var=split.var.sum(), es=split.es.sum()) for split in totals]
 
     maturity = _maturity_factor(book) if options.maturity_adjustment else 1.0
     for place, level in enumerate(request.levels):
@@ -108,7 +108,7 @@ def granularity(
             chosen = dict(zip(_PARTS, (stressed, added[options.method]), strict=True))
             var = stressed + added[options.method]
             details[place] |= {"var": {name: float(x.sum()) for name, x in chosen.items()}, "es": None}
-            figures[place] = var.sum(), None
+            figures[place] = Tail(var=var.sum(), es=None)
             allocation = Allocation(book, book.expected_losses, std_parts, var, extra=chosen)
 
     result = request.result(

@@ -7,7 +7,7 @@ from tailcap.core.book import Book
 from tailcap.core.dependence import Dependence
 from tailcap.core.errors import NotApplicableError
 from tailcap.core.notes import Note, warning
-from tailcap.core.result import DEFAULT_LEVELS, Measure, Request, Result
+from tailcap.core.result import DEFAULT_LEVELS, Measure, Request, Result, Tail
 from tailcap.credit.concentration.expansion import ExpansionDetails, allocate, describe, expand
 from tailcap.credit.concentration.loans import Loans
 from tailcap.credit.concentration.validity import gaussian_factors, with_warnings
@@ -53,7 +53,7 @@ def pykhtin(
     result = request.result(
         book.expected_loss,
         std,
-        [(split.var.sum(), split.es.sum()) for split in totals],
+        [Tail(var=split.var.sum(), es=split.es.sum()) for split in totals],
         notes=(*factors.notes, *sector_warning(sectors, one_factor - book.expected_loss)),
         details=ExpansionDetails(levels=describe(request, totals)),
         allocation=allocate(book, std_parts, parts, request.measure),

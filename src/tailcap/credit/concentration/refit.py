@@ -220,7 +220,7 @@ def refit_infection(
         f"infection: no infection probability matches the ES of {len(cases) - len(rows)} other portfolios.",
     )
     terms = ("1", "ln HHI", "ln PD", "ln correlation within sectors", "ln correlation between sectors")
-    fit = _regress("infection", terms, rows, [left_out] * (len(rows) < len(cases)))
+    fit = _regress("infection", terms, rows, [left_out] if len(rows) < len(cases) else [])
     logarithms = np.minimum(np.array(rows)[:, :-1] @ fit.coefficients, 0)
     fitted = [_shortfall(equal, x, options) for (equal, _), x in zip(matched, logarithms, strict=True)]
     return fit.checked("ES", np.array(fitted), np.array([es for _, es in matched]), "rate")

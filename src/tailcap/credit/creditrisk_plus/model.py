@@ -11,7 +11,7 @@ from tailcap.core.dependence import Dependence
 from tailcap.core.distribution import LossDistribution
 from tailcap.core.errors import NotApplicableError
 from tailcap.core.notes import Note, info
-from tailcap.core.result import DEFAULT_LEVELS, Allocation, Measure, Request, Result
+from tailcap.core.result import DEFAULT_LEVELS, Allocation, Measure, Request, Result, Tail
 from tailcap.credit.creditrisk_plus import diagnostics
 from tailcap.credit.creditrisk_plus.contributions import covariances, tail_contributions
 from tailcap.credit.creditrisk_plus.details import CreditRiskPlusDetails
@@ -63,7 +63,7 @@ def creditrisk_plus(
         return request.result(
             certain,
             0.0,
-            [(certain, certain)] * len(request.levels),
+            [Tail(var=certain, es=certain)] * len(request.levels),
             notes=_signed([*portfolio.notes, info("certain-loss", "The loss of this book is certain.")]),
             distribution=LossDistribution(np.array([certain]), np.ones(1)),
             allocation=Allocation(book, expected, nothing, expected, expected) if options.contributions else None,
@@ -72,10 +72,10 @@ def creditrisk_plus(
     wanted = target(portfolio.whole, dependence or Dependence(), options)
     model = fitted(portfolio, wanted, options)
     solutions = Solver(model.portfolio, model.factors, options).solve(request.levels)
-    figures = [
-        [portfolio.certain_loss + figure for figure in solution.lattice.figures(level, options.interpolate)]
-        for level, solution in zip(request.levels, solutions, strict=True)
-    ]
+    figures = []
+    for level, solution in zip(request.levels, solutions, strict=True):
+        var, es = solution.lattice.figures(level, options.interpolate)
+        figures.append(Tail(var=portfolio.certain_loss + var, es=portfolio.certain_loss + es))
     lattice = solutions[-1].lattice
     std, std_parts = std_contributions(covariances(lattice))
     allocation = None

@@ -68,7 +68,7 @@ def read_tape(
     fallback = read_table(TableSettings(defaults=defaults), held_back, key=key, frame={"row": [1]})
     tape = Tape(table, fallback, {*known}, files, made_up)
     for place, (lookup, each) in enumerate(zip(lookups, taken, strict=True), 1):
-        name = f"{key}.lookup" + f"[{place}]" * (len(lookups) > 1)
+        name = f"{key}.lookup" + (f"[{place}]" if len(lookups) > 1 else "")
         own_keys = [tape.key(header, name) for header in lookup.on]
         words = {own: settings.values.get(own) or settings.values.get(column.name) for own, column in each.items()}
         own_words = {own: given for own, given in words.items() if given} | lookup.values

@@ -111,7 +111,7 @@ def intrinsic(definition: Callable[..., Any], plain: Callable[..., Any] | None =
 
 def report_compiling(can_keep: bool) -> None:
     if not _said:
-        _say(logging.INFO, _COMPILING + " Later runs reuse them." * can_keep)
+        _say(logging.INFO, _COMPILING + (" Later runs reuse them." if can_keep else ""))
     if not can_keep and has_cache():
         _say(logging.WARNING, NO_CACHE)
 

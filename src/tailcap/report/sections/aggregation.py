@@ -194,7 +194,7 @@ def _correlations(section: Aggregation, titles: Sequence[str]) -> Iterator[Table
     if len(matrix.labels) > 1:
         columns: dict[str, Kind] = dict.fromkeys(titles, "number")
         yield Table(
-            "Inter-risk correlation matrix" + ", repaired" * matrix.repaired,
+            "Inter-risk correlation matrix" + (", repaired" if matrix.repaired else ""),
             {" ": "text", **columns},
             [(label, *row) for label, row in zip(titles, matrix.values.tolist(), strict=True)],
             technical=True,

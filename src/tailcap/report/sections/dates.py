@@ -25,7 +25,7 @@ DRIVER_NAMES = {
 def chapters(found: Comparison) -> list[Chapter]:
     tables = [_drivers(found), *_books(found), _earlier_files(found)]
     result = [Chapter("drivers", "What moved capital", tables, list(_answer(found)), _waterfall(found))]
-    return result + [Chapter("movers", "Who moved capital", [_movers(found)], [])] * bool(found.movers)
+    return result + ([Chapter("movers", "Who moved capital", [_movers(found)], [])] if found.movers else [])
 
 
 def _answer(found: Comparison) -> Iterator[str]:
@@ -77,11 +77,13 @@ def _earlier_files(found: Comparison) -> Table:
 
 def _movers(found: Comparison) -> Table:
     several = len(found.parts) > 1
-    columns: dict[str, Kind] = dict.fromkeys(("Obligor", *["Part"] * several), "text")
+    columns: dict[str, Kind] = dict.fromkeys(("Obligor", *(["Part"] if several else [])), "text")
     columns |= dict.fromkeys(
         ("Old exposure", "New exposure", "Old capital", "New capital", "Change", "± s.e."), "money"
     )
-    lines: list[list[Cell]] = [[obligor, *[part] * several, *figures] for part, obligor, *figures in found.movers]
+    lines: list[list[Cell]] = [
+        [obligor, *([part] if several else []), *figures] for part, obligor, *figures in found.movers
+    ]
     caption = "Contributions to capital. Changes within twice their error are left out."
     return Table("The obligors that moved most", columns, lines, caption)
 
@@ -106,4 +108,4 @@ def _waterfall(found: Comparison) -> Iterator[Chart]:
     )
     names = ["Old", *(DRIVER_NAMES[driver.driver] for driver in moving), "New"]
     drawn = figure([trace], 70 + 28 * len(names), {"range": [start, high + 0.5 * room]}, rows(names))
-    yield Chart("From the old capital to the new", drawn, "The axis does not start at 0." * bool(start))
+    yield Chart("From the old capital to the new", drawn, "The axis does not start at 0." if start else "")

@@ -64,7 +64,9 @@ def _on_the_limits(result: WhatIf) -> Iterator[str]:
 def what_if_tables(result: WhatIf) -> Iterator[Table]:
     yield from _movements(result)
     if limits := sorted(result.limits, key=lambda row: (not row.breached, -(row.utilisation or 0)))[:_MOST_LIMITS]:
-        shortened = f", the {len(limits)} most used of {len(result.limits):,}" * (len(limits) < len(result.limits))
+        shortened = (
+            f", the {len(limits)} most used of {len(result.limits):,}" if len(limits) < len(result.limits) else ""
+        )
         yield usage_table(f"Limits afterwards{shortened}", limits, [row.before for row in limits])
     if large := result.large_exposures:
         yield exposure_table("Large exposures afterwards", large, [row.before for row in large])

@@ -16,12 +16,12 @@ _WITHIN_ERROR = "Within error: less than two standard errors from the limit, so 
 
 def odds(cover: Cover) -> str:
     """The probability of a shortfall, as people say it."""
-    probability = cover.shortfall_probability
+    probability, below = cover.shortfall_probability, "below " if cover.shortfall_is_bound else ""
     if not 0 < probability < 0.5:
-        return f"{'below ' * cover.shortfall_is_bound}{probability:.0%}"
+        return f"{below}{probability:.0%}"
     step = 10 ** -min(decimals(1 / probability, 2), 0)  # its error is 1% or more, so two digits are all that it has
     rounded = math.floor if cover.shortfall_is_bound else round
-    return f"{'below ' * cover.shortfall_is_bound}1 in {step * rounded(1 / probability / step):,}"
+    return f"{below}1 in {step * rounded(1 / probability / step):,}"
 
 
 def verdict(section: Adequacy, currency: str | None, horizon: float) -> Iterator[str]:
@@ -31,7 +31,9 @@ def verdict(section: Adequacy, currency: str | None, horizon: float) -> Iterator
         f"{amount(section.required, like, section.required_se)} at {percent(section.level)}{over(horizon)}: "
         f"{_gap(section)}."
     )
-    doubt = "That gap is within the simulation's error. " * (abs(section.surplus) < 2 * (section.required_se or 0))
+    doubt = (
+        "That gap is within the simulation's error. " if abs(section.surplus) < 2 * (section.required_se or 0) else ""
+    )
     yield f"{doubt}The chance that losses use up the capital is {odds(section)}."
 
 
@@ -77,7 +79,7 @@ def adequacy_tables(section: Adequacy) -> Iterator[Table]:
         "The probability of a shortfall",
         {"Scenario": "text", "Probability": "number", "± s.e.": "number", "Kind": "text"},
         [
-            [name, x.shortfall_probability, x.shortfall_probability_se, "upper bound" * x.shortfall_is_bound]
+            [name, x.shortfall_probability, x.shortfall_probability_se, "upper bound" if x.shortfall_is_bound else ""]
             for name, x in covers
         ],
         technical=True,
@@ -95,8 +97,8 @@ def limits_answer(section: Limits) -> Iterator[str]:
         if total > 1
         else "The limit is breached"
     )
-    text += f", by {count:,} groups" * (count > broken)
-    yield text + f" ({doubtful:,} within the simulation's error)" * bool(doubtful) + "."
+    text += f", by {count:,} groups" if count > broken else ""
+    yield text + (f" ({doubtful:,} within the simulation's error)" if doubtful else "") + "."
 
 
 def limits_tables(section: Limits) -> Iterator[Table]:
@@ -104,21 +106,23 @@ def limits_tables(section: Limits) -> Iterator[Table]:
 
 
 def status(row: Usage) -> str:
-    return ", ".join(["breached"] * row.breached + ["within error"] * row.within_error)
+    return ", ".join((["breached"] if row.breached else []) + (["within error"] if row.within_error else []))
 
 
 def usage_table(title: str, rows: Sequence[Usage], before: Sequence[float] = ()) -> Table:
     uncertain = any(row.value_se for row in rows)
-    amounts: dict[str, Kind] = dict.fromkeys((*["Before"] * bool(before), "Value", *["± s.e."] * uncertain), "money")
+    amounts: dict[str, Kind] = dict.fromkeys(
+        (*(["Before"] if before else []), "Value", *(["± s.e."] if uncertain else [])), "money"
+    )
     cells: list[list[Cell]] = [
         [
             row.measure.replace("_", " ")
-            + f" by {row.by}" * bool(row.by)
-            + f" ({row.where})" * bool(row.by and row.where),
+            + (f" by {row.by}" if row.by else "")
+            + (f" ({row.where})" if row.by and row.where else ""),
             "(none)" if row.name is None else row.name,
             *before[place : place + 1],
             row.value,
-            *[row.value_se] * uncertain,
+            *([row.value_se] if uncertain else []),
             row.limit,
             row.utilisation,
             status(row),
@@ -155,7 +159,9 @@ def large_exposures_tables(section: LargeExposures) -> Iterator[Table]:
 
 def exposure_table(title: str, rows: Sequence[LargeExposure], before: Sequence[float] = ()) -> Table:
     moved = any(abs((row.before_guarantees or 0) - row.exposure) > 1e-9 * row.exposure for row in rows)
-    amounts: dict[str, Kind] = dict.fromkeys((*["Before"] * bool(before), *["Before guarantees"] * moved), "money")
+    amounts: dict[str, Kind] = dict.fromkeys(
+        (*(["Before"] if before else []), *(["Before guarantees"] if moved else [])), "money"
+    )
     return Table(
         title,
         {"Client or group": "text", **amounts, "Exposure": "money", "Of Tier 1": "percent", "Status": "text"},
@@ -163,10 +169,10 @@ def exposure_table(title: str, rows: Sequence[LargeExposure], before: Sequence[f
             [
                 x.name,
                 *before[k : k + 1],
-                *[x.before_guarantees] * moved,
+                *([x.before_guarantees] if moved else []),
                 x.exposure,
                 x.share_of_tier1,
-                "breached" * x.breached,
+                "breached" if x.breached else "",
             ]
             for k, x in enumerate(rows)
         ],

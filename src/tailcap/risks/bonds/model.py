@@ -12,7 +12,7 @@ from tailcap.core.errors import InputError
 from tailcap.core.montecarlo.allocation import to_positions
 from tailcap.core.montecarlo.results import certain_result, run_result
 from tailcap.core.montecarlo.runner import SimulationSettings, simulate
-from tailcap.core.result import DEFAULT_LEVELS, Allocation, Measure, Progress, Request, Result
+from tailcap.core.result import DEFAULT_LEVELS, Allocation, Measure, Progress, Request, Result, Tail
 from tailcap.numerics.arrays import Floats
 from tailcap.risks.bonds.asymptotic import tabulate
 from tailcap.risks.bonds.moments import LossMoments, loss_moments
@@ -82,7 +82,7 @@ def _asymptotic(valuation: Valuation, moments: LossMoments, request: Request, al
     return request.result(
         moments.mean,
         moments.std,
-        [distribution.measures(level) for level in request.levels],
+        [Tail(var=var, es=es) for var, es in map(distribution.measures, request.levels)],
         details=distribution.curve(),
         distribution=distribution,
         allocation=allocation,

@@ -110,7 +110,8 @@ class Risk:
         marginal, subject = self.marginal, f'Risk "{self.name}"'
         if not isinstance(marginal, Discrete):
             guessed = self.distribution is None and isinstance(marginal, Normal)
-            return [info("normal-assumed", f"{subject} names no distribution, so it is taken to be normal.")] * guessed
+            message = f"{subject} names no distribution, so it is taken to be normal."
+            return [info("normal-assumed", message)] if guessed else []
         message = (
             f"{subject}: the {counted(len(marginal.distribution.losses), 'scenario')} are taken as its exact "
             "distribution, with losses positive. Their sampling error is in none of the standard errors."

@@ -15,7 +15,7 @@ from tailcap.core.montecarlo.part import Part
 from tailcap.core.montecarlo.results import run_result, tail_means
 from tailcap.core.montecarlo.runner import Run, SimulationSettings, simulate
 from tailcap.core.notes import Note, info, warning
-from tailcap.core.result import DEFAULT_LEVELS, Allocation, Measure, Progress, Request, Result
+from tailcap.core.result import DEFAULT_LEVELS, Allocation, Measure, Progress, Request, Result, Tail
 from tailcap.integrated.value_function import exact_result
 from tailcap.numerics.arrays import Floats, inner, label_rows
 from tailcap.risks.fx_loans.credit import CreditLoss
@@ -113,7 +113,7 @@ class _Job:
             part.any_default <= 1 - request.highest
         ):  # then no borrower defaults at VaR, and every shortfall is beyond it
             shortfall = part.expected_loss + self.unpaid
-            figures = [(0.0 - self.unpaid, shortfall / (1 - level) - self.unpaid) for level in self.levels]
+            figures = [Tail(var=0.0 - self.unpaid, es=shortfall / (1 - level) - self.unpaid) for level in self.levels]
             return request.result(part.expected_loss, part.std(), figures)
         part.aim(self.levels)
         return _result("Credit", request, self._simulate(part, 1), part.std())

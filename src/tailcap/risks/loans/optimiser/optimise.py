@@ -164,7 +164,9 @@ def _remarks(inputs: Inputs, change: float, error: float) -> Iterator[Note]:
     elif change > 0:
         yield info("optimum-costs-capital", "Capital rises, since today's book does not meet the constraints.")
     if inputs.measure != "es":
-        kept = " Limits on capital stay with VaR." * any(
-            each.measure == "capital" for each in inputs.project.limits or ()
+        kept = (
+            " Limits on capital stay with VaR."
+            if any(each.measure == "capital" for each in inputs.project.limits or ())
+            else ""
         )
         yield info("optimised-by-es", f"The optimiser measures capital by ES, where the project has VaR.{kept}")

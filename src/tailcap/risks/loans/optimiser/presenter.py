@@ -53,8 +53,12 @@ def _total(optimum: Optimum) -> Table:
     rows: list[list[Cell]] = []
     for name, result in (("before", optimum.before), ("after", optimum.after)):
         row, income = result.levels[-1], sum(getattr(each, f"income_{name}") or 0.0 for each in optimum.groups)
-        rows.append([name, *[income] * earns, result.expected_loss, row.var, row.es, row.capital, row.capital_se])
-    columns: dict[str, Kind] = dict.fromkeys((*["Income"] * earns, "EL", "VaR", "ES", "Capital", "± s.e."), "money")
+        rows.append(
+            [name, *([income] if earns else []), result.expected_loss, row.var, row.es, row.capital, row.capital_se]
+        )
+    columns: dict[str, Kind] = dict.fromkeys(
+        (*(["Income"] if earns else []), "EL", "VaR", "ES", "Capital", "± s.e."), "money"
+    )
     caption = "Capital is ES less expected loss. Neither row uses the scenarios that the scales were fitted on."
     return Table("The bank", {"": "text", **columns}, rows, caption, alike=dict.fromkeys(("VaR", "ES"), "Capital"))
 

@@ -154,6 +154,7 @@ class Search:
         if names := demands.named(conflict(demands.constraints)):
             named = listed(names, most=_MOST_NAMED)
             raise InputError(
-                f"No scales from {self._ends[0]:g} to {self._ends[1]:g} keep {named}{' together' * (len(names) > 1)}. "
+                f"No scales from {self._ends[0]:g} to {self._ends[1]:g} keep {named}"
+                f"{' together' if len(names) > 1 else ''}. "
                 "Widen the range, or relax a limit."
             )

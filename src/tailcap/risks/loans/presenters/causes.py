@@ -32,7 +32,7 @@ def after_the_sale(result: RetainedResult) -> Causes:
 def _of_loans(analysis: Analysis, source: str, total: float, error: float | None) -> tuple[list[str], list[Share]]:
     sentences, bridge = [], getattr(analysis.sections.get("concentration"), "bridge", None)
     if "irb" in analysis.models and (irb := analysis.models["irb"].levels[-1].capital):
-        span = " for one year" * (credit_horizon(analysis) != 1)
+        span = " for one year" if credit_horizon(analysis) != 1 else ""
         sentences.append(f"The regulatory formula (IRB) asks for {amount(irb, total or None)}{span}.")
     if bridge is None or (steps := bridge.levels[-1]).simulation is None or steps.sector_add_on is None:
         return sentences, []

@@ -19,7 +19,7 @@ def models(analysis: Analysis) -> Iterator[Chart]:
     yield from tails({name: analysis.models[name] for name in names if name in analysis.models})
     if len(analysis.models) > 1:
         caption = "The spread between the models is a view of model risk. The notes say which suit this book."
-        caption += " Only irb is for one year." * ("irb" in analysis.models and credit_horizon(analysis) != 1)
+        caption += " Only irb is for one year." if "irb" in analysis.models and credit_horizon(analysis) != 1 else ""
         yield capitals("Capital under each model", analysis.models, analysis.headline, caption)._replace(
             technical=bool(analysis.headline)
         )

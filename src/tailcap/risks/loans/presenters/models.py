@@ -15,7 +15,7 @@ from tailcap.report.table import Cell, Kind, Table
 
 def before_the_sale(analysis: Analysis) -> str:
     """The credit models describe the whole book, whatever has been sold of it."""
-    return " before the sale of tranches" * ("retained" in analysis.sections)
+    return " before the sale of tranches" if "retained" in analysis.sections else ""
 
 
 def credit_horizon(analysis: Analysis) -> float:
@@ -63,7 +63,7 @@ def book_table(book: BookTotals, horizon: float = 1) -> Table:
             "EL rate": "percent",
         },
         [[book.positions, book.obligors, book.exposure, book.expected_loss, book.share(book.expected_loss)]],
-        f"The expected loss is over {span(horizon)}." * (horizon != 1),
+        f"The expected loss is over {span(horizon)}." if horizon != 1 else "",
     )
 
 
@@ -79,11 +79,11 @@ def model_tables(analysis: Analysis) -> Iterator[Table]:
     measure = "VaR" if analysis.measure == "var" else "ES"
     technical, alike = analysis.headline is not None, dict.fromkeys(("VaR", "ES"), "Capital")
     horizon = credit_horizon(analysis)
-    over = f", over {span(horizon)}" * (horizon != 1 and set(analysis.models) != {"irb"})
+    over = f", over {span(horizon)}" if horizon != 1 and set(analysis.models) != {"irb"} else ""
     for level in sorted(by_level, reverse=True):
         caption = f"Capital is {measure} less expected loss{over}."
         if any(row[0] == "irb" for row in by_level[level]):
-            caption += f" For irb it is the regulatory figure{', for one year' * (horizon != 1)}."
+            caption += f" For irb it is the regulatory figure{', for one year' if horizon != 1 else ''}."
         yield Table(f"Capital at {percent(level)}", columns, by_level[level], caption, technical=technical, alike=alike)
 
 

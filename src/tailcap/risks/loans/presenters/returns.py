@@ -27,9 +27,9 @@ def returns_tables(section: Returns) -> Iterator[Table]:
         f"Economic profit is what remains after {percent(section.hurdle)} on that capital."
     )
     for place, (by, rows) in enumerate(section.groups.items() or [("", ())]):
-        largest = f", the {MOST_GROUPS:,} largest" * (len(rows) >= MOST_GROUPS)  # the result keeps no more
+        largest = f", the {MOST_GROUPS:,} largest" if len(rows) >= MOST_GROUPS else ""  # the result keeps no more
         groups = [("(none)" if row.name is None else row.name, row) for row in rows]
-        title = f"Return on capital{f' by {by}' * bool(by)}{largest}"
+        title = f"Return on capital{f' by {by}' if by else ''}{largest}"
         yield _earning_table(title, by, [*groups, ("Loan book", section.total)], caption * (not place), footer=1)
     if section.worst:
         yield _earning_table("The largest economic losses", "obligor", [(str(row.name), row) for row in section.worst])
@@ -60,7 +60,7 @@ def charts(section: Returns) -> Iterator[Chart]:
             "mode": "markers+text",
             "x": [x for x, _ in spots],
             "y": [y for _, y in spots],
-            "text": [name * bool(side) for name, side in zip(names, sides, strict=True)],
+            "text": [name if side else "" for name, side in zip(names, sides, strict=True)],
             "hovertext": names,
             "hoverinfo": "text+x+y",
             "textposition": [f"middle {side or 'right'}" for side in sides],
@@ -78,7 +78,7 @@ def charts(section: Returns) -> Iterator[Chart]:
         axes = {"title": {"text": "Capital"}}, {"title": {"text": "Income less expected loss"}}
         caption = f"Above the dotted line, a group earns more than {percent(section.hurdle)} on its capital."
         drawn = figure([hurdle, points], 380, *axes, showlegend=False)
-        yield Chart(f"Return against capital{f' by {by}' * bool(by)}", drawn, caption)
+        yield Chart(f"Return against capital{f' by {by}' if by else ''}", drawn, caption)
 
 
 def _sides(

@@ -143,7 +143,7 @@ def _book_of(table: Tape, settings: BookSettings, scale: RatingScale | None, mai
         table.notes.append(info("exposure-unit", message))
     columns["notation"] = tuple((key, getattr(settings, key)) for key in ("percent", "fractions", "decimal"))
     unused = tuple(name for name in ("amortisation", "coupon") if settings.columns.get(name) == "")
-    columns["notation"] += (("unused", unused),) * bool(unused)
+    columns["notation"] += (("unused", unused),) if unused else ()
     columns |= {"obligor": obligor, "rows": table.rows, "loadings": loadings, "sector_weights": weights}
     columns |= {
         "currency": home_currency(settings),

@@ -137,7 +137,7 @@ def _settled(table: Tape, drawn: Floats, rule: str, obligor: Ints) -> Floats:
     else:
         owed, net = np.bincount(obligor, positive), np.bincount(obligor, drawn)
         beyond = f" Of it, {-net[net < 0].sum():,.2f} exceeds what the obligor owes, and counts as 0."
-        message = f"{subject} is netted within each obligor." + beyond * bool((net < 0).any())
+        message = f"{subject} is netted within each obligor." + (beyond if (net < 0).any() else "")
         table.notes.append(info("negative-exposure", message))
         return np.asarray(positive * np.divide(net.clip(0), owed, out=np.zeros(len(owed)), where=owed > 0)[obligor])
     return positive

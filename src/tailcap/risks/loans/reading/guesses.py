@@ -228,8 +228,8 @@ def _opt_ins(table: Tape) -> Iterator[list[Guess]]:
     """A column is only offered where another may hold its effect already."""
     own = table.understood
     doubts = {
-        "undrawn": "Only if the EAD lacks the undrawn part." * bool(_AT_DEFAULT.search(own.get("exposure", ""))),
-        "collateral": "Only if the LGDs are those without collateral." * ("lgd" in own or "recovery" in own),
+        "undrawn": "Only if the EAD lacks the undrawn part." if _AT_DEFAULT.search(own.get("exposure", "")) else "",
+        "collateral": "Only if the LGDs are those without collateral." if "lgd" in own or "recovery" in own else "",
         "guarantor": "Only if the PDs and LGDs are those without guarantees. Outside guarantors need a guarantor_pd.",
         "count": "Only if a row's exposure is the total of so many loans to different obligors.",
     }

@@ -78,7 +78,7 @@ def _sections(found: Guesses, given: Mapping[str, Any]) -> Iterator[str]:
         tables.setdefault(table, []).append(guess._replace(key=key))
     for name, guesses in tables.items():
         if guesses:
-            head = "# " * (not any(guess.applies for guess in guesses)) + f"[{f'book.{name}'.rstrip('.')}]"
+            head = ("# " if not any(guess.applies for guess in guesses) else "") + f"[{f'book.{name}'.rstrip('.')}]"
             yield "".join(f"{line}\n" for line in (head, *map(_line, guesses)))
     if nested:
         yield project_toml({"book": nested})

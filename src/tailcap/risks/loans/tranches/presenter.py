@@ -20,7 +20,7 @@ def answer(section: Tranches) -> Iterator[str]:
         named = list(section.by_name.items())
         spreads = [f'{_BASIS_POINTS * x.fair_spread:,.1f} for "{name}"' for name, x in named[:_NAMED]]
         more = len(named) - len(spreads)
-        yield f"Fair spreads, in basis points: {', '.join(spreads)}{f', and {more} more' * bool(more)}."
+        yield f"Fair spreads, in basis points: {', '.join(spreads)}{f', and {more} more' if more else ''}."
 
 
 def tables(section: Tranches) -> Iterator[Table]:
@@ -32,7 +32,7 @@ def tables(section: Tranches) -> Iterator[Table]:
         [
             [
                 *(name, x.attachment, x.detachment, x.size, x.expected_loss, x.hit_probability),
-                *(_BASIS_POINTS * x.fair_spread, "yes" * x.sold),
+                *(_BASIS_POINTS * x.fair_spread, "yes" if x.sold else ""),
             ]
             for name, x in named
         ],
@@ -113,11 +113,10 @@ def retained_tables(result: RetainedResult) -> Iterator[Table]:
     yield Table(
         f"Capital freed at {percent(result.levels[-1].level)}",
         {"Sold": "text", **columns, "Cost per unit": "percent"},
-        [_relief(*pair) for pair in (*result.tranches.items(), *[("together", result)] * several)],
+        [_relief(*pair) for pair in (*result.tranches.items(), *([("together", result)] if several else []))],
         "Premiums are for a year. Above fair is their excess over the fair spread, and the cost per unit is their "
         "ratio to the capital freed."
-        + " Each tranche is taken as the last to be sold, so the rows need not add up."
-        * several,
+        + (" Each tranche is taken as the last to be sold, so the rows need not add up." if several else ""),
         footer=int(several),
     )
     for by, frame in result.groups.items():
