@@ -80,7 +80,7 @@ def test_deals_with_every_mitigation_give_the_book_of_both(seed):
     book = {"columns": {"undrawn": "undrawn"}, "defaults": defaults, "negative": "net", "unconfirmed": ["lgd"]}
     tables = {"capital": {"tier1": 500}, "simulation": {"scenarios": 2000, "threads": 1}}
     both = tailcap.run(rows, book=book, run={"models": ["asrf"]}, **tables).to_dict()
-    found = tailcap.what_if({"book": book | {"path": rows.head(8)}, **tables}, add=[rows.tail(4)])
+    found = tailcap.what_if({"book": book | {"path": rows.head(8)}, **tables}, add=rows.tail(4))
     assert found.expected_loss.after == pytest.approx(both["book"]["expected_loss"])
     large = {row["name"]: row["exposure"] for row in both["large_exposures"]}
     assert {row.name: row.exposure for row in found.large_exposures} == pytest.approx(large)

@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import polars as pl
@@ -26,6 +26,7 @@ from tailcap.core.result import Measure, Progress
 from tailcap.inputs.project import open_project
 from tailcap.inputs.steering import CapitalSettings
 from tailcap.numerics.arrays import Bools
+from tailcap.tables.frames import is_frame
 
 
 @dataclass(frozen=True)
@@ -131,6 +132,7 @@ def try_deals(
     terms = inputs.project.capital or CapitalSettings()
     hurdle = (terms if hurdle is None else CapitalSettings.parse({"hurdle": hurdle})).hurdle
     names = [str(name) for name in ([remove] if np.isscalar(remove) else remove)]
+    add = cast(Any, [add]) if is_frame(add) else add
     if not add and not names:
         raise InputError("Nothing changes: give deals to add, or positions to remove.")
     name, book = _traded_part(inputs, part)
