@@ -3,14 +3,18 @@
 import tempfile
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import polars as pl
+from scipy.special import ndtri
 
 import tailcap
 from benchmarks import histories
+from benchmarks.bank_files import GRADES, write_bank
 from benchmarks.harness import Measurement, seconds
+from tailcap.credit.backtest import Cohort
 
 _SEEDS, _CORRELATION = 200, 0.12
 _ROWS_OF_AN_OBLIGOR = 5.28  # in twenty years
@@ -45,7 +49,45 @@ def _coverage() -> Iterator[Measurement]:
         )
 
 
+def _draws(folder: Path) -> Iterator[Measurement]:
+    write_bank(folder)
+    random = np.random.default_rng(0)
+    level = random.normal(0, 0.2, 1000)
+    draws = {f"pd_{grade}": pd * random.lognormal(level, 0.15) for grade, pd in GRADES.items()}
+    draws |= {"asset_correlation": 0.2 * random.lognormal(0, 0.3, 1000), "lgd_scale": random.lognormal(0, 0.08, 1000)}
+    pl.DataFrame(draws).write_csv(folder / "draws.csv")
+    run = partial(tailcap.run, folder / "bank.toml", simulation={"threads": 1})
+    plain, uncertain = seconds(run, 2), seconds(partial(run, uncertainty={"draws": "draws.csv"}), 2)
+    yield Measurement("The large bank with 1,000 draws, over its plain run", uncertain / plain, at_most=3)
+
+
+def _backtests() -> Iterator[Measurement]:
+    grade = np.repeat(np.arange(len(histories.PDS)), 5 * histories.OBLIGORS)
+    random, pd, rejected = np.random.default_rng(0), histories.PDS[grade], defaultdict[str, list[bool]](list)
+    table = pl.DataFrame({"exposure": random.lognormal(0, 1, len(pd)), "pd": pd}).with_row_index("id")
+    book = tailcap.read_book(table.with_columns(rating=pl.Series(histories.GRADES).gather(grade)))
+    for seed in range(_SEEDS):
+        random = np.random.default_rng(seed)
+        own, dependence = random.normal(size=len(pd)), {"asset_correlation": _CORRELATION}
+        failed = np.sqrt(_CORRELATION) * random.normal() + np.sqrt(1 - _CORRELATION) * own < ndtri(pd)
+        found = tailcap.backtest(
+            book, table.filter(failed).select("id"), simulation={"scenarios": 2000}, dependence=dependence
+        )
+        rejected["the percentile"].append(found.percentile >= 0.95)
+        rejected["the correlated test"] += (each.correlated <= 0.05 for each in found.grades)
+        rejected["Jeffreys' test, which takes defaults for independent"] += (x.jeffreys <= 0.05 for x in found.grades)
+        alone = np.bincount(grade, own < ndtri(pd)).astype(int).tolist()
+        rejected["Jeffreys' test, where they are"] += (
+            Cohort(each.obligors, each.pd).jeffreys(count) <= 0.05
+            for each, count in zip(found.grades, alone, strict=True)
+        )
+    for name, hits in rejected.items():
+        yield Measurement(f"A true model rejected at 5% by {name}, in {_SEEDS} years", 100 * float(np.mean(hits)), "%")
+
+
 def measurements() -> Iterator[Measurement]:
     with tempfile.TemporaryDirectory() as folder:
         yield from _reading(Path(folder))
+        yield from _draws(Path(folder))
     yield from _coverage()
+    yield from _backtests()

@@ -117,7 +117,8 @@ class LoansFit(Fit):
         if self.correlations:
             on = "rating" if self.by == "grade" else "sector"
             book["lookup"] = {"path": path("correlations.csv"), "on": on, "take": "asset_correlation"}
-        text = f"# {self.title}\n\n[book]\n{toml_lines(book)}"
+        text = f"# {self.title}\n# For a project in the folder where the calibration ran. Add the path of the book.\n"
+        text += f"\n[book]\n{toml_lines(book)}"
         if (correlation := self.asset_correlation.estimate) is not None:
             text += f"\n[dependence]\n{toml_lines({'asset_correlation': correlation})}"
             text += "sector_correlation = 1  # the history already shows what the sectors diversify\n"

@@ -22,10 +22,12 @@ from tailcap.credit.uncertainty.grouping import Sketch
 from tailcap.credit.uncertainty.mixture import ByGroup, Mixture
 from tailcap.numerics.arrays import inner
 from tailcap.risks.loans.risk import loans_of
+from tailcap.risks.loans.tranches.risk import RetainedRisk
 from tailcap.risks.loans.uncertainty.draws import RANGE, UncertaintySettings, drawn, one_year_pds, read_draws
 
 _STREAM = 125  # a branch of the seed that nothing else uses
 _PRECISION_OF_THE_RANGE = 3.0  # times the project's: the draws themselves give its ends no better
+_PRECISION_OF_TRANCHES = 8.0  # of their expected losses, which each book simulates, and are small beside capital
 _FEWEST_GROUPS, _MOST_GROUPS = 5, 64
 _CHEAP = 50_000  # so many positions are prepared in less time than a short simulation takes
 _GROUPS_FOR_LUMPS = 150  # times the share of VaR that comes from single names, where moving the factors does not serve
@@ -82,7 +84,11 @@ def run_uncertainty(settings: UncertaintySettings, inputs: Inputs, total: Capita
     loans, draws, level, notes = loans_of(inputs), read_draws(settings, inputs)[0], inputs.levels[-1], list[Note]()
 
     def part_at(one: Draws) -> Part:
-        return inputs.changed({CREDIT: drawn(loans, one)}).holdings[CREDIT].part
+        changed = drawn(loans, one)
+        if isinstance(changed, RetainedRisk):
+            precision = _PRECISION_OF_TRANCHES * inputs.options.precision
+            changed = replace(changed, options=inputs.options.model_copy(update={"precision": precision}))
+        return inputs.changed({CREDIT: changed}).holdings[CREDIT].part
 
     def simulated(part: Part, precision: float = 1.0) -> tuple[Level, float]:
         changed = inputs.total.replacing(CREDIT, {CREDIT: part})
@@ -99,7 +105,8 @@ def run_uncertainty(settings: UncertaintySettings, inputs: Inputs, total: Capita
     direction = worst_direction(loans.part, level, factors)
     book = replace(loans.book, pd=1 - (1 - one_year_pds(loans)) ** loans.horizon)
     sketch = Sketch(book, loans.model, direction[:factors], draws, level)
-    most = int(np.clip(max(_CHEAP / len(book), _GROUPS_FOR_LUMPS * sketch.lumpiness), _FEWEST_GROUPS, _MOST_GROUPS))
+    cheap = _CHEAP / len(book) if loans.is_whole else 0
+    most = int(np.clip(max(cheap, _GROUPS_FOR_LUMPS * sketch.lumpiness), _FEWEST_GROUPS, _MOST_GROUPS))
     groups = sketch.groups(most, scales_with_lgd=loans.is_whole and loans.revaluation is None)
     mixture, expected_loss = simulated(Mixture([part_at(mean) for mean in groups.means], groups, direction))
 
