@@ -36,6 +36,7 @@ nav:
       - tape.md
       - mitigation.md
       - correlations.md
+      - history.md
   - Answer a question:
       - contributions.md
       - concentration.md
@@ -46,6 +47,7 @@ nav:
       - Why did capital change?: compare.md
       - Which assumptions matter?: sensitivity.md
       - optimise.md
+      - uncertainty.md
       - years.md
       - plan.md
       - macro.md
