@@ -64,7 +64,7 @@ class Field(NamedTuple):
             between = " or " if self.kind == "text" else ", "
             return "; ".join(f"{name} = {self._joined(inner, between)}" for name, inner in value.items())
         has_commas = isinstance(value, list) and any("," in each for each in value if isinstance(each, str))
-        return self._joined(value, "; " if has_commas or self.file else ", ")
+        return self._joined(value, "; " if has_commas or self.file or self.kind == "amount" else ", ")
 
     def _joined(self, value: Any, between: str) -> str:
         values = value if isinstance(value, list | tuple) else [value]

@@ -22,7 +22,8 @@ _FILE = "TableSettings"
 _WITHOUT_A_FIELD = {"database", "query", "scheduler", "unconfirmed", "warnings", "risk_neutral_warnings"}
 """The app takes the first three only from the project that it was started with, and programs write the others."""
 _CAPITALS = {each.lower(): each for each in ("PD", "PDs", "LGD", "RWA", "IRB", "CET1", "GDP", "GVAR", "FX", "VaR")}
-_COLUMN_NAMES = {
+_SPELLED_OUT = {
+    "creditrisk_plus": "CreditRisk+",
     "lgd_sd": "LGD's standard deviation",
     "pd_sd": "PD's standard deviation",
     "ccf": "Conversion factor",
@@ -61,7 +62,7 @@ class Form(NamedTuple):
 
 def name_of(key: str) -> str:
     """Of a column, or of a setting that has no label."""
-    name = _COLUMN_NAMES.get(key) or " ".join(_CAPITALS.get(word, word) for word in key.split("_"))
+    name = _SPELLED_OUT.get(key) or " ".join(_CAPITALS.get(word, word) for word in key.split("_"))
     return name[:1].upper() + name[1:]
 
 
@@ -166,7 +167,11 @@ def _form(key: str, declared: Schema, table: Schema, tables: Schema, repeated: b
             made.inner.append(_form(inner_key, setting, tables[target], tables, repeated="items" in first))
         elif found := _field(inner_key, setting, required=name in table.get("required", ())):
             (made.reading if name in shared else made.fields).append(found)
-    made.fields.sort(key=lambda each: _last(each.key) != "path")
+    names = {f"`{_last(each.key)}`": f"“{each.name}”" for each in made.fields}
+    made.fields[:] = (
+        each._replace(hint=re.sub(r"`\w+`", lambda word: names.get(word[0], word[0]), each.hint))
+        for each in sorted(made.fields, key=lambda each: _last(each.key) not in ("name", "path"))
+    )
     return made
 
 

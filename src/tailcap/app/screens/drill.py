@@ -77,7 +77,7 @@ def _opened_row(name: str, row: Mapping[str, Any], currency: str | None) -> str:
     if row.get("capital") is None:
         return name
     share = f", or {row['share']:.1%} of the bank's" if row.get("share") is not None else ""
-    return f"{name} takes {estimate(row['capital'], row.get('capital_se'), currency=currency)}{share}."
+    return f"The capital of {name} is {estimate(row['capital'], row.get('capital_se'), currency=currency)}{share}."
 
 
 def _widths(view: View) -> dict[int, int]:
