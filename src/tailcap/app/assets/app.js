@@ -59,6 +59,7 @@
     const { screen, page } = JSON.parse(tab());
     const wentBack = waiting.at(-1)?.action === "go_back" && Number(taken) === waiting.length;
     if (tab() !== history.state) history[wentBack ? "replaceState" : "pushState"](tab(), "", `#${screen}${page && "/"}${page}`);
+    if (!waiting.length) requestAnimationFrame(() => one("#outcome .lead")?.scrollIntoView({ block: "nearest" })); // a job has ended
     waiting = null;
     busy(false);
     requestAnimationFrame(restoreSide);

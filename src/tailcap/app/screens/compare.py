@@ -46,7 +46,7 @@ def controls(session: Session, _: Tab) -> list[w.Node]:
             w.folded("What else was different then", *own, style="", is_open=bool(_shared_lookups(session.state)))
             if any(each is not None for each in own)
             else None,
-            w.row(w.button("Compare", compare, style="primary"), another),
+            w.row(w.button("Compare the dates", compare, style="primary"), another),
         )
     ]
 
