@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import polars as pl
 import pytest
@@ -104,3 +106,10 @@ def test_rows_that_change_nothing_are_named():
 def test_faulty_tables(rows, changes, message):
     with pytest.raises(tailcap.InputError, match=message):
         run(rows, **changes)
+
+
+def test_a_stored_project_finds_its_table_and_records_its_checksum():
+    analysis = tailcap.run(Path(__file__).parents[2] / "stored/schema-1-icaap/lgd-table/project.toml")
+    expected = 400_000 * 0.02 * (0.7 * (0.9 * 0.4 + 0.5 * 0.6) + 0.3 * 0.2) + 250_000 * 0.05 * 0.45
+    assert analysis.models["creditrisk-plus"].expected_loss == pytest.approx(expected)
+    assert "lgds.csv" in analysis.inputs
