@@ -18,7 +18,7 @@ from tailcap.aggregation.roles import DefaultLoss, LinearLoss
 from tailcap.aggregation.scored import KnownLoss
 from tailcap.aggregation.settings import CREDIT, ECONOMY, MARKET, AggregationTerms
 from tailcap.core.errors import InputError, quoted, suggestion
-from tailcap.core.holding import Holding
+from tailcap.core.holding import Holding, Tie
 from tailcap.core.horizon import span
 from tailcap.core.matrix import CorrelationMatrix
 from tailcap.core.names import find_labels, label_key
@@ -63,11 +63,14 @@ def linked_bank(
     notes += (*_on_the_sizes(kept, pair), *on_heavy_tails(kept))
     names = factor_names(kept, pair.link is not None)
     pair, entries = pair.with_entries(entries_of(factor_correlation, names, left_out, notes))
+    own = ((two, value) for holding in kept.values() for two, value in holding.links.items())
+    entries += (Entry(names[a], names[b], value) for (a, b), value in own if a in names and b in names)
+    ties = {name: tie for name, holding in kept.items() if (tie := holding.tie(kept))}
     given = GivenCorrelations.of(tuple(kept), correlation, left_out)
     notes += given.notes
     flat = isinstance(correlation, int | float)
-    pair, stated, entries = _stated(kept, pair, given, flat, terms.repair, entries, names, notes)
-    space = Space.of(kept, names, _anchors(kept, pair, stated, notes), entries)
+    pair, stated, entries = _stated(kept, pair, given, flat, terms.repair, entries, names, ties, notes)
+    space = Space.of(kept, _anchors(kept, pair, stated, notes), entries, ties)
     notes += space.notes
     matrix, score_matrix = _matrices(tuple(kept), space, pair, stated, entries)
     pair = pair.with_matrix(matrix, terms, notes)
@@ -129,16 +132,22 @@ def _stated(
     repair: bool,
     entries: list[Entry],
     names: Mapping[str, links.Owned],
+    ties: Mapping[str, Tie],
     notes: list[Note],
 ) -> tuple[CreditMarket, CorrelationMatrix, list[Entry]]:
     """The matrix of the parts that only `aggregation.correlation` links, and entries that link the others.
 
-    One number for all pairs, which is `flat`, yields to the factors where these link both of a pair.
+    One number for all pairs, which is `flat`, yields to the factors where these link both of a pair. A part
+    with a tie follows the other part, and so takes neither that number nor the worst case.
     """
     anchored = pair.names
     risky = [name for name, each in holdings.items() if not (isinstance(each, DefaultLoss) and pair.link is None)]
     by_factors = {factor.owner for entry in entries for factor in entry[:2]} - {None, *anchored}
+    leader: dict[str | None, str] = {name: tie.part for name, tie in ties.items()}
     pairs = [two for two in combinations(risky, 2) if not math.isnan(given[two])]
+    if not flat:
+        entries = [*entries, *(Entry(names[a], names[b], given[a, b]) for a, b in pairs if {a, b} & ties.keys())]
+    risky, pairs = [name for name in risky if name not in ties], [two for two in pairs if not set(two) & ties.keys()]
     if flat and by_factors:
         pairs = [two for two in pairs if not (set(two) <= {*by_factors, *anchored} and set(two) & by_factors)]
         notes.append(info("unused-correlation", f"{SETTING} is not used between the parts that {links.SETTING} links."))
@@ -150,6 +159,7 @@ def _stated(
     matrix = given.matrix(members, between, repair)
     notes += matrix.notes
     owners = [*combinations(members, 2), *((entry.first.owner, entry.second.owner) for entry in entries)]
+    owners = [(leader.get(first, first), leader.get(second, second)) for first, second in owners]
     if pair.link is None and pair.market is not None and (own := pair.market.factor_correlation) is not None:
         if isinstance(own, Mapping) or len(members) == len(risky) or any(set(two) == {None, MARKET} for two in owners):
             message = "market.factor_correlation has no effect, as there are no credit factors."

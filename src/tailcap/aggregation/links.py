@@ -12,7 +12,7 @@ from tailcap.aggregation.scored import KnownLoss
 from tailcap.aggregation.settings import CREDIT, ECONOMY
 from tailcap.core.errors import InputError, Problem, quoted, suggestion
 from tailcap.core.factors import Factor, Link, NamedFactors, embeddings
-from tailcap.core.holding import Holding
+from tailcap.core.holding import Holding, Tie
 from tailcap.core.montecarlo.sums import Member, Sum
 from tailcap.core.montecarlo.tuning import worst_direction
 from tailcap.core.names import find_labels
@@ -98,7 +98,7 @@ class Space:
 
     @classmethod
     def of(
-        cls, types: Mapping[str, Holding], names: Mapping[str, Owned], anchors: Anchors, entries: Sequence[Entry]
+        cls, types: Mapping[str, Holding], anchors: Anchors, entries: Sequence[Entry], ties: Mapping[str, Tie]
     ) -> "Space":
         apart = [name for name in types if name not in anchors.embeddings]
         block = dict.fromkeys(anchors.embeddings, 0) | {name: place for place, name in enumerate(apart, 1)}
@@ -125,6 +125,10 @@ class Space:
             for n in apart
             if n in anchors.scores
         )
+        for name, tie in ties.items():
+            for place, (own, theirs) in enumerate(zip(tie.own, tie.theirs, strict=True), 1):
+                first = Factor(f"{tie.part} (shared factor {place})", block[tie.part], theirs)
+                links.append(Link(first, Factor(f"{name} (shared factor {place})", block[name], own), 1.0))
         rows = embeddings(sizes, links, SETTING)
         members = []
         for name, risk in types.items():

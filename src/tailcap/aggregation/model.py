@@ -126,7 +126,8 @@ def stand_alone(risk: Holding, request: Request, settings: SimulationSettings, p
         marginal = risk.marginal
         figures = [Tail(var=marginal.var(level), es=marginal.es(level)) for level in request.levels]
         distribution = marginal.distribution if isinstance(marginal, Discrete) else None
-        return request.result(marginal.mean, marginal.std, figures, distribution=distribution)
+        allocation = risk.own_allocation(request.highest) if settings.contributions else None
+        return request.result(marginal.mean, marginal.std, figures, distribution=distribution, allocation=allocation)
     if risk.part.std() == 0:
         return certain_result(risk.part.expected_loss, request)
     run = simulate(risk.part, request.levels, settings, progress)

@@ -9,6 +9,8 @@ from tailcap.aggregation.marginals import StudentT
 from tailcap.aggregation.market_link import MarketLink
 from tailcap.aggregation.scored import KnownLoss
 from tailcap.core.book import Book
+from tailcap.core.dependence import Dependence
+from tailcap.core.factor_model import FactorModel
 from tailcap.core.holding import Holding
 from tailcap.core.montecarlo.allocation import Shares
 from tailcap.core.notes import info
@@ -32,6 +34,9 @@ class DefaultLoss(Holding):
     """A loss from default events on a factor model. Its factors are the economy's, and go by their own names."""
 
     book: Book
+    dependence: Dependence
+    model: FactorModel
+    """Of the positions of the `book`."""
     is_whole = True
     """Whether the bank bears all that the `events` cost."""
 

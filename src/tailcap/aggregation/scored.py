@@ -11,6 +11,7 @@ from tailcap.aggregation.marginals import Marginal, StudentT
 from tailcap.core.holding import Holding
 from tailcap.core.montecarlo.part import Outcome, Part, Scenarios
 from tailcap.core.notes import Note
+from tailcap.core.result import Allocation
 from tailcap.numerics.arrays import Floats
 from tailcap.numerics.shock import scale_at
 
@@ -86,3 +87,7 @@ class KnownLoss(Holding):
     @cached_property
     def part(self) -> Scored:
         return Shocked(self.marginal) if self.shocked and isinstance(self.marginal, StudentT) else Scored(self.marginal)
+
+    def own_allocation(self, level: float) -> Allocation | None:
+        """Its positions' exact contributions to its own loss."""
+        return None

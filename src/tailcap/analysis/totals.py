@@ -52,8 +52,13 @@ def own_results(sections: Mapping[str, Section | None]) -> dict[str, Capital | N
 
 
 def result_alone(holding: Holding, inputs: Inputs) -> Result:
-    """The loss of one part on its own, with the contributions of its positions. It can be a step's `run`."""
-    [name] = (name for name, each in inputs.holdings.items() if each is holding)
+    """The loss of one part on its own, with the contributions of its positions. It can be a step's `run`.
+
+    A holding that is none of the bank's, such as a variant to compare with, has no contributions.
+    """
+    if (name := next((name for name, each in inputs.holdings.items() if each is holding), None)) is None:
+        options = inputs.options.model_copy(update={"contributions": False, "precision": 2 * inputs.options.precision})
+        return stand_alone(holding, inputs.request(), options, inputs.progress)
     result = stand_alone(holding, inputs.request(), inputs.options, inputs.progress)
     return result.summarised(inputs.groups_of(name), ["obligor"] if holding.has_clients else [])
 

@@ -23,7 +23,7 @@ def stressed_bank(inputs: Inputs, stress: StressSettings) -> tuple[Bank, list[No
     bank, notes = inputs.bank, list[Note]()
     names = _parts_in_total(inputs, stress.parts, notes)
     given = ((key, getattr(stress, key)) for key in WORSENINGS)
-    changes = {key: _for_the_years(key, value, bank) for key, value in given if value is not None}
+    changes = {key: _for_the_years(key, value, bank) for key, value in given if value is not None} | stress.shocks
     if changes and names:
         bank = bank.changed(_worsened(inputs, stress, changes, names, notes))
     if stress.loss_scale is not None and stress.loss_scale != 1:
@@ -57,7 +57,8 @@ def _worsened(
 ) -> dict[str, Holding]:
     bank, positions = inputs.bank, inputs.positions
     books = {name: book for name in names if (book := bank.holdings[name].positions) is not None}
-    if idle := [key for key in changes if not any(key in bank.holdings[name].stresses for name in books)]:
+    known = {name: {*bank.holdings[name].stresses, *inputs.origins[name].type.shocks} for name in books}
+    if idle := [key for key in changes if not any(key in keys for keys in known.values())]:
         raise InputError(f"{listed(idle)} cannot change {quoted(names)}. Use pd_scale or loss_scale, or other parts.")
     selected = positions.selected(stress.where, books)
     chosen = {name: selected[positions.rows[name]] for name in books}
@@ -69,17 +70,21 @@ def _worsened(
         if not chosen[name].any():
             notes.append(info("stress-not-applied", f'no position of "{name}" is selected.'))
             continue
-        if missed := [key for key in changes if key not in risk.stresses and WORSENINGS[key]]:
+        own = {key: value for key, value in changes.items() if key in known[name]}
+        meant = [key for key in changes if WORSENINGS.get(key) and risk.has_clients]
+        if missed := [key for key in (meant if own or not stress.parts else changes) if key not in own]:
             message = f'the model of "{name}" has no use for {listed(missed)}. Name the parts that are meant in parts.'
             notes.append(warning("stress-not-applied", message))
-        own = {key: value for key, value in changes.items() if key in risk.stresses}
+        if not own:
+            continue
+        scales = {key: own.pop(key) for key in stress.shocks if key in own}
         by_year = {key: value for key, value in own.items() if isinstance(value, tuple)}
         own = {key: value for key, value in own.items() if key not in by_year}
         if by_year and not risk.stresses_by_year:
             message = f'the model of "{name}" takes no {listed([*by_year])} by year, so that leaves it as it is.'
             notes.append(warning("stress-not-applied", message))
             by_year = {}
-        worsening = replace(Worsening(chosen[name], by_year=by_year), **own)
+        worsening = replace(Worsening(chosen[name], by_year=by_year, scales=scales), **own)
         stressed = risk.stressed(worsening)
         notes += (note.about(name) if len(books) > 1 else note for note in worsening.notes)
         if stressed is not risk and not worsening.is_neutral:

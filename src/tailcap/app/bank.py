@@ -145,7 +145,7 @@ def deal(
 
 def stress(inputs: Inputs, progress: Progress, title: str, scenario: Tables) -> Document:
     """`scenario` is one table of `[[stress]]`."""
-    bank, scenarios = _open(inputs, progress), [StressSettings.parse(scenario)]
+    bank, scenarios = _open(inputs, progress), [StressSettings.installed().parse(scenario)]
     check_stress(scenarios, bank)
     found = run_stress(scenarios, bank, {}, None)
     chapter = Chapter(

@@ -142,7 +142,14 @@ class Book(Tabular):
     @classmethod
     def stand_in(cls, name: str) -> "Book":
         """One row without exposure, for a part of the bank that has no positions."""
-        return cls.of(np.zeros(1), np.zeros(1), labels={"id": pl.Series([name])}, source=f'"{name}"')
+        return cls.without_exposure({"id": pl.Series([name])}, f'"{name}"')
+
+    @classmethod
+    def without_exposure(cls, labels: Mapping[str, pl.Series], source: str, rows: Ints | None = None) -> "Book":
+        """Positions that are no claims, such as desks. `rows` are their places in the file called `source`."""
+        size = len(next(iter(labels.values())) if rows is None else rows)
+        rows = np.arange(1, size + 1) if rows is None else rows
+        return cls.of(np.zeros(size), np.zeros(size), labels=labels, source=source, rows=rows)
 
     def __len__(self) -> int:
         return len(self.exposure)

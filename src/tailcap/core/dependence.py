@@ -158,6 +158,10 @@ class Dependence:
         )
         return with_guarantors(model, book, lambda pd: _by_rule(rule, Book.of(pd, pd)))
 
+    def correlations_beside(self, book: Book, others: Book) -> Floats:
+        """The asset correlations of positions outside the `book`, by the rule that holds for it."""
+        return _by_rule(default_rule(book) if self.asset_correlation is None else self.asset_correlation, others)
+
     def _beside_basel(self, book: Book) -> list[Note]:
         """The turnover lowers the correlation of small firms in Basel's own formula alone."""
         rule = default_rule(book) if self.asset_correlation is None else self.asset_correlation

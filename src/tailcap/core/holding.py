@@ -18,6 +18,7 @@ from tailcap.core.montecarlo.allocation import Shares
 from tailcap.core.montecarlo.part import Part
 from tailcap.core.notes import Note, info, warning
 from tailcap.core.obligors import Register
+from tailcap.core.rates import RateRisk
 from tailcap.core.ratings import RatingScale, find_ratings
 from tailcap.core.result import Allocation
 from tailcap.core.settings import Settings
@@ -46,12 +47,14 @@ class Worsening:
     notes: list[Note] = field(default_factory=list)
     by_year: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
     """`pd_scale` or `lgd_scale` for each year, in the place of one for all."""
+    scales: Mapping[str, float] = field(default_factory=dict)
+    """Those of the risk type's own `shocks` that the stress sets."""
     keeps_correlations: bool = True
     """Whether an asset correlation that follows from the PD stays as it is, as in a stress."""
 
     @property
     def is_neutral(self) -> bool:
-        scales = {self.pd_scale, self.lgd_scale, self.asset_correlation_scale}
+        scales = {self.pd_scale, self.lgd_scale, self.asset_correlation_scale, *self.scales.values()}
         return scales <= {None, 1} and not (self.downgrade or self.sector_correlation_shift or self.by_year)
 
     def scaled(self, values: Floats, scale: float | None, cap: float, what: str, among: Bools | None = None) -> Floats:
@@ -98,6 +101,14 @@ def stacked_labels(*tables: tuple[Mapping[str, pl.Series], int]) -> dict[str, pl
     return pl.concat(frames, how="diagonal_relaxed").drop("").to_dict()
 
 
+class Tie(NamedTuple):
+    """Factors that two parts share: unit rows over a part's own, and over those of the `part` that it follows."""
+
+    part: str
+    own: Floats
+    theirs: Floats
+
+
 class Holding(ABC):
     """Only `part` is required. With the rest it gets named factors, contributions of positions, stress and what-if."""
 
@@ -117,6 +128,8 @@ class Holding(ABC):
     """Its table, where a default stood for something else, such as today's date. The result records this one."""
     income = 0.0
     """What it earns up to the horizon, as far as its loss is net of that."""
+    links: Mapping[tuple[str, str], float] = MappingProxyType({})
+    """Correlations that its own table states, by the names of `aggregation.factor_correlation`."""
 
     @property
     @abstractmethod
@@ -165,6 +178,15 @@ class Holding(ABC):
 
     def stressed(self, worsening: Worsening) -> Self:
         return self
+
+    def tie(self, parts: Mapping[str, "Holding"]) -> Tie | None:
+        """The factors that it shares with one of the `parts` of the total. It then needs no link of its own."""
+        return None
+
+    @property
+    def rates(self) -> RateRisk | None:
+        """Where its value depends on the home currency's zero rates, for other parts to follow."""
+        return None
 
     def unlinked(self) -> Self:
         """Without what its own table says about its correlation with other parts."""

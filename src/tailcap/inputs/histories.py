@@ -82,12 +82,14 @@ def rate_scale(table: Table, values: Floats, unit: RateUnit | None) -> float:
 
 def _guess_unit(table: Table, values: Floats) -> RateUnit:
     typical, largest = np.nanmedian(np.abs(values)), np.nanmax(np.abs(values))
+    is_command = table.setting("percent") == "percent"
+    remedy = "Set --unit to percent, bp or fraction." if is_command else 'State it in the headers, as in "10y (%)".'
     odd_fractions = largest < 1 and (typical > 0.15 or largest > 0.5 or np.nanmin(values) < -0.03)
     if odd_fractions or (largest > 50 and typical < 30) or 20 < typical <= largest <= 50:
-        message = f"the unit of values around {typical:.3g} is unclear. Set --unit to percent, bp or fraction."
+        message = f"the unit of values around {typical:.3g} is unclear. {remedy}"
         raise InputError(Problem(message, table.source))
     unit: RateUnit = "fraction" if largest < 1 else "percent" if largest <= 50 else "bp"
-    message = f'values around {typical:.3g} were read in the unit "{unit}". See --unit.'
+    message = f'values around {typical:.3g} were read in the unit "{unit}".{" See --unit." if is_command else ""}'
     table.notes.append(info("series-unit", message).about(table.source))
     return unit
 

@@ -80,7 +80,8 @@ class Project(Settings):
 
 @cache
 def _with_tables_of(types: tuple[RiskType, ...]) -> type[Project]:
-    tables: dict[str, Any] = {}
+    stress: Any = StressSettings.installed()
+    tables: dict[str, Any] = {"stress": (tuple[stress, ...] | None, None)}
     for each in types:
         own = each.settings
         labelled: Any = create_model(own.__name__, __base__=(Labelled, own), __doc__=own.__doc__)

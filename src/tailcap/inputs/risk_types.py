@@ -46,6 +46,8 @@ class RiskType:
     """Whether a project may have several of its tables. Each is then a part, called by its key `name`."""
     tables: Mapping[str, Any] = field(default_factory=dict)
     """The annotations of further tables that it owns. One that may not be None has its defaults where it is absent."""
+    shocks: Mapping[str, str] = field(default_factory=dict)
+    """Further keys of `[[stress]]`, each with what it multiplies. Its holding finds them in `Worsening.scales`."""
     order: int = 100
     """Lower ones are read first, and stand first in the results."""
     trade: Callable[[Any, Bools, Any, "Inputs"], Trade] | None = None

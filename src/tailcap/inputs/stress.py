@@ -1,10 +1,13 @@
 """The `[[stress]]` tables of a project."""
 
-from typing import Annotated, Self
+from functools import cache
+from typing import Annotated, Any, Self
 
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import Discriminator, Field, Tag, create_model, model_validator
 
+from tailcap.core.errors import listed
 from tailcap.core.settings import Fraction, Label, Number, OneOrMore, Settings, Whole
+from tailcap.inputs.risk_types import RiskType, risk_types
 from tailcap.tables.options import Selection
 
 _BY_YEAR = Discriminator(lambda value: "by year" if isinstance(value, list | tuple) else "one")
@@ -28,7 +31,7 @@ class StressSettings(Settings):
     parts: Annotated[tuple[str, ...], OneOrMore, Field(min_length=1)] | None = None
     """The parts of the bank that change, such as "credit" or "bonds". Default: all."""
     where: Selection = Field(default_factory=dict)
-    """The positions whose PD, LGD, rating or asset correlation changes. Default: all."""
+    """The positions that change. Default: all."""
     pd_scale: Annotated[_Scales | None, Label("PDs times")] = None
     """Multiplies the PDs, up to 100%. A list has one value for each year of `run.horizon`."""
     lgd_scale: Annotated[_Scales | None, Label("LGDs times")] = None
@@ -45,9 +48,20 @@ class StressSettings(Settings):
     """Fixes these factors, such as "economy" or a sector; 0.01 is the worst year in a hundred. The others
     follow conditionally. With `economy.persistence`, a list has one value for each year."""
 
+    @staticmethod
+    def installed() -> type["StressSettings"]:
+        """This class with the shocks of all installed risk types."""
+        return _with_shocks_of(risk_types())
+
+    @property
+    def shocks(self) -> dict[str, float]:
+        """Those of the risk types' own that it sets."""
+        return {key: value for key, value in self if key not in StressSettings.model_fields and value is not None}
+
     @model_validator(mode="after")
     def _changes_something(self) -> Self:
         selective = (self.pd_scale, self.lgd_scale, self.downgrade, self.asset_correlation_scale) != (None,) * 4
+        selective |= bool(self.shocks)
         if self.where and not selective:
             raise ValueError("where selects positions for pd_scale, lgd_scale, downgrade or asset_correlation_scale")
         of_parts = selective or (self.loss_scale, self.sector_correlation_shift) != (None, None)
@@ -58,3 +72,16 @@ class StressSettings(Settings):
         if not (of_parts or self.factor_quantiles):
             raise ValueError("a stress scenario must change something, such as pd_scale = 2")
         return self
+
+
+@cache
+def _with_shocks_of(types: tuple[RiskType, ...]) -> type[StressSettings]:
+    scaled: dict[str, list[str]] = {}
+    for each in types:
+        for key, what in each.shocks.items():
+            scaled.setdefault(key, []).append(what)
+    keys: dict[str, Any] = {}
+    for key, what in scaled.items():
+        label = Label(key.replace("_scale", " times").replace("_", " ").capitalize())
+        keys[key] = Annotated[_Scale | None, label], Field(None, description=f"Multiplies {listed(what)}.")
+    return create_model("StressSettings", __base__=StressSettings, __doc__=StressSettings.__doc__, **keys)

@@ -31,6 +31,10 @@ class NumberColumns:
         self.converted: set[int] = set()
         """The columns whose `currencies` the reader has asked for. Any other must have just one."""
 
+    def of(self, cells: Cells) -> "NumberColumns":
+        """The same columns, in some of the rows."""
+        return NumberColumns(cells, self._wanted, self._kinds, self._in_percent, self._in_fractions)
+
     def unit(self, place: int) -> Unit | None:
         if place in self._in_percent or place in self._in_fractions:
             return "percent" if place in self._in_percent else "plain"

@@ -3,6 +3,8 @@
 import datetime
 import os
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
+from dataclasses import replace
 from functools import partial
 from operator import methodcaller
 from typing import Any
@@ -130,6 +132,19 @@ class Table:
             and ("date" not in self._kinds or DATE in wanted.columns)
         ):
             ask_about_snapshots(cells, wanted, self._index, partial(self._numbers.as_written, self._amount))
+
+    def narrowed(self, rows: Ints, **texts: pl.Series) -> "Table":
+        """These rows alone, for a file with many rows to each position. `texts` replace or add known columns."""
+        cells, index = self._cells, dict(self._index)
+        narrow = copy(self)
+        headers, frame = list(cells.headers), cells.frame[rows]
+        for name, text in texts.items():
+            if (place := index.setdefault(name, [*headers, name].index(name))) == len(headers):
+                headers.append(name)
+            frame = frame.drop(f"{place}n", f"{place}f", strict=False).with_columns(text.alias(str(place)))
+        narrow._cells, narrow._index, narrow._opened = replace(cells, headers=headers, frame=frame), index, None
+        narrow._numbers = self._numbers.of(narrow._cells)
+        return narrow
 
     def attempt(self) -> Attempt:
         """How far this reading got, for the trial of a choice."""

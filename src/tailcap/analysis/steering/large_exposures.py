@@ -47,7 +47,9 @@ class LargeExposures(Record):
 
 
 def tier1(inputs: Inputs) -> float | None:
-    return inputs.project.capital.tier1 if inputs.project.capital else None
+    """None also where no part has clients. Another may still use it, as for the outlier test."""
+    capital = inputs.project.capital
+    return capital.tier1 if capital and any(each.has_clients for each in inputs.holdings.values()) else None
 
 
 def check(_: float, inputs: Inputs) -> list[Note]:

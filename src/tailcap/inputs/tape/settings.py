@@ -26,6 +26,13 @@ class LookupSettings(TableSettings):
     """The book's spelling of a key, and this table's."""
 
 
+Lookups = Annotated[
+    tuple[LookupSettings, ...],
+    BeforeValidator(lambda value: [value] if isinstance(value, Mapping) else value),
+    Label("Lookups"),
+]
+
+
 class BookSettings(TableSettings):
     """The loan book."""
 
@@ -47,9 +54,5 @@ class BookSettings(TableSettings):
     """The currency of the results, such as "EUR". Every other currency in the book then needs a rate."""
     exchange_rates: dict[str, Positive] | File | None = None
     """One unit of each currency in that of the results, such as USD = 0.92. Or a file of currency and rate."""
-    lookup: Annotated[
-        tuple[LookupSettings, ...],
-        BeforeValidator(lambda value: [value] if isinstance(value, Mapping) else value),
-        Label("Lookups"),
-    ] = ()
+    lookup: Lookups = ()
     """Tables to join, in this order."""

@@ -36,10 +36,12 @@ def read_tape(
     frame: Any = None,
     lookups: Sequence[LookupSettings] = (),
     taken: Sequence[dict[str, Column]] = (),
+    positions: Callable[[Table], Table] | None = None,
 ) -> "Tape":
     """Read a table and join its `lookups`, each with its `taken_columns`.
 
     The defaults of the joined columns, and that of the PD, are held back until their other sources have been asked.
+    `positions` narrows a table that has many rows for each. Its caller has further sources, so a row needs no match.
     """
     late = {"pd", *(column.name for each in taken for column in each.values())}
     defaults = {name: value for name, value in settings.defaults.items() if name in late}
@@ -62,6 +64,7 @@ def read_tape(
     }
     wanted = [replace(column, required=False) if column.name in late else column for column in columns]
     table = read_table(settings.model_copy(update=own), wanted, key=key, files=files, frame=frame)
+    table = positions(table) if positions else table
     table.notes += Wanted(columns, settings, key).unconfirmed()
     known = {column.name: Column(column.name, column.kind) for column in columns}
     held_back = [known.get(name, Column(name, "text")) for name in defaults]
@@ -81,7 +84,8 @@ def read_tape(
     for name, values in settings.where.items():
         if fold(name) in joined:
             tape.select(name, joined[fold(name)], values)
-    tape.check_lookups()
+    if positions is None:
+        tape.check_lookups()
     return tape
 
 

@@ -17,6 +17,7 @@ from tailcap.core.keys import NO_MATCH, match
 from tailcap.core.montecarlo.allocation import Shares
 from tailcap.core.notes import Note
 from tailcap.core.obligors import OwnNoise, Register
+from tailcap.core.rates import CurveMoves, RateRisk
 from tailcap.core.result import Allocation
 from tailcap.core.settings import Settings
 from tailcap.numerics.arrays import Bools, Ints, label_rows
@@ -30,6 +31,7 @@ from tailcap.risks.bonds.strips import Strips
 from tailcap.risks.bonds.valuation import FACTORS, Valuation
 
 _HIGHEST_PD = 0.99
+_TENORS = np.array([0.25, 0.5, 1, 2, 3.5, 5, 7.5, 10, 15, 20, 30, 50])  # at which other parts see the curve move
 _FURTHEST_SHIFT = 100.0  # of a link's intercept
 
 
@@ -108,6 +110,13 @@ class BondHoldings(Holding):
     @property
     def factors(self) -> NamedFactors:
         return NamedFactors(FACTORS, np.eye(len(FACTORS)))
+
+    @property
+    def rates(self) -> RateRisk:
+        curve, late = self.setup.curve, self._valuation.strips.late
+        responses = curve.outlook(self.horizon)[1].T @ curve.coefficients(_TENORS)[1] / _TENORS
+        moves = CurveMoves(_TENORS, np.pad(responses, ((1, 0), (0, 0)))[: self._valuation.dimension])
+        return RateRisk(moves, late.tenors, late.amounts.sum(axis=0) * curve.discount(late.tenors))
 
     @cached_property
     def positions(self) -> Book:
