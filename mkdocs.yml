@@ -62,6 +62,10 @@ nav:
       - bonds.md
       - calibration.md
       - fx-loans.md
+      - trading.md
+      - interest.md
+      - operational.md
+      - derivatives.md
       - interaction.md
   - Reference:
       - reports.md

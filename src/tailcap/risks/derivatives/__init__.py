@@ -1,0 +1,1 @@
+"""The counterparty risk of derivatives, from scenarios of their value."""

@@ -1,0 +1,1 @@
+"""Interest rates in the banking book, from repricing cash flows."""

@@ -1,0 +1,1 @@
+"""Operational risk, from loss events."""

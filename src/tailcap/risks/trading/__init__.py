@@ -1,0 +1,1 @@
+"""The trading book, from the daily profit of its desks."""
