@@ -21,6 +21,7 @@ def test_the_demo_writes_everything_and_its_contributions_add_up(command, reques
     result = json.loads(Path("tailcap-demo/result.json").read_text("utf-8"), parse_constant=pytest.fail)
     assert list(result)[:7] == ["schema", "version", "settings", "inputs", "notes", "book", "models"]
     assert {"concentration", "stress", "aggregation", "bonds", "fx_loans", "plan"} <= set(result)
+    assert {"trading", "interest", "operational", "derivatives"} <= set(result["aggregation"]["risks"])
     assert result["book"]["positions"] > 2 * result["book"]["obligors"] > 2000
     assert {
         "path": "loans.csv",

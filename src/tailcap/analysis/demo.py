@@ -5,6 +5,7 @@ from importlib.resources import files
 import numpy as np
 import polars as pl
 
+from tailcap.analysis.demo_records import record_files
 from tailcap.core.sectors import GERMAN_WEIGHTS, SECTORS
 
 _OBLIGORS, _ISSUERS, _BONDS, _HOUSEHOLDS = 1200, 120, 300, 1000
@@ -45,6 +46,7 @@ def demo_files() -> dict[str, str]:
         "transitions.csv": _transitions().write_csv(float_scientific=False),
         "bonds.csv": _bonds().write_csv(),
         "fx-loans.csv": _currency_loans().write_csv(),
+        **record_files(loans),
         "project.toml": project,
         "previous.toml": earlier,
     }
