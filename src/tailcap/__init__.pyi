@@ -5,6 +5,7 @@ from .analysis.outcome import Analysis as Analysis
 from .analysis.run import run as run
 from .analysis.saved import load as load
 from .analysis.sensitivity import sensitivity as sensitivity
+from .analysis.what_if import pricer as pricer
 from .analysis.what_if import what_if as what_if
 from .calibration.concentration import fit_basel_consistent as fit_basel_consistent
 from .calibration.concentration import fit_diversification_factor as fit_diversification_factor

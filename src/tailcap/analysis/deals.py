@@ -8,16 +8,16 @@ import numpy as np
 
 from tailcap.analysis.inputs import Inputs
 from tailcap.core.book import Book
-from tailcap.core.errors import InputError
+from tailcap.core.errors import InputError, quoted
 from tailcap.core.holding import Holding, Trade
-from tailcap.core.notes import Note
+from tailcap.core.notes import Note, warning
 from tailcap.numerics.arrays import Bools
 from tailcap.tables.files import Files
 from tailcap.tables.options import TableSettings
 
 DealFile = str | os.PathLike[str]
-Deals = Book | DealFile | Sequence[DealFile] | Mapping[str, str | float]
-"""New positions: a book, files, or the cells of one row."""
+Deals = Book | Holding | DealFile | Sequence[DealFile] | Mapping[str, str | float]
+"""New positions: a book, files, the cells of one row, or what `Desk.singly` gives."""
 
 OF_THE_VALUES = {"defaults", "decimal", "date_format", "values", "missing"}
 """The settings of every table that hold for the deals too. The others describe the layout of the part's own file."""
@@ -31,37 +31,60 @@ def deal_files(deals: DealFile | Sequence[DealFile], files: Files) -> list[str]:
     return [files.typed(path) for path in paths]
 
 
-def traded(inputs: Inputs, part: str, stays: Bools, deals: Deals | None) -> Trade:
-    """`stays` says which of the part's positions the bank keeps."""
-    origin, holding = inputs.origins[part], inputs.holdings[part]
-    if origin.type.trade is not None:
-        return origin.type.trade(holding, stays, deals, inputs)
-    notes = list[Note]()
-    for each in _read(deals, part, inputs) if deals is not None else ():
-        assert each.positions is not None
-        holding = holding.joined(each)
-        notes += (note.about(each.positions.source) for note in each.notes if note not in holding.notes)
-    assert holding.positions is not None
-    before = np.arange(len(holding.positions)) < len(stays)
-    after = np.r_[stays, ~before[len(stays) :]]
-    touched = holding.tied(before != after)
-    old = holding if before.all() else holding.only(before)
-    return Trade(
-        old,
-        holding.only(after) if after.any() else None,
-        touched[before],
-        touched[after],
-        not before.all(),
-        tuple(notes),
-    )
+class Desk:
+    """Trades one part of a bank. `stays` says which of the part's positions the bank keeps."""
+
+    def __init__(self, part: str, inputs: Inputs) -> None:
+        self.part, self.inputs = part, inputs
+
+    def trade(self, stays: Bools, deals: Deals | None) -> Trade:
+        holding, notes = self.inputs.holdings[self.part], list[Note]()
+        for each in self._read(deals) if deals is not None else ():
+            assert each.positions is not None
+            holding = holding.joined(each)
+            notes += (note.about(each.positions.source) for note in each.notes if note not in holding.notes)
+        assert holding.positions is not None
+        before = np.arange(len(holding.positions)) < len(stays)
+        after = np.r_[stays, ~before[len(stays) :]]
+        touched = holding.tied(before != after)
+        return Trade(
+            holding if before.all() else holding.only(before),
+            holding.only(after) if after.any() else None,
+            touched[before],
+            touched[after],
+            not before.all(),
+            (*notes, *doubled_ids(holding.positions, after, len(stays))),
+        )
+
+    def nearby(self, stays: Bools, deals: Deals | None) -> Trade | None:
+        """The same trade on an excerpt that holds all it touches, where that is much quicker to build."""
+        return None
+
+    def singly(self, deals: Deals) -> Iterator[tuple[Book, Deals]]:
+        """Each deal on its own: as a book of one position, and as `trade` takes it."""
+        for each in self._read(deals):
+            assert each.positions is not None
+            for row in range(len(each.positions)):
+                yield each.positions.take(np.array([row])), each.only(np.arange(len(each.positions)) == row)
+
+    def _read(self, deals: Deals) -> Iterator[Holding]:
+        """Each file as the part would read it in the place of its own."""
+        origin = self.inputs.origins[self.part]
+        if isinstance(deals, Holding):
+            yield deals
+            return
+        if isinstance(deals, Book | Mapping) or not isinstance(origin.settings, TableSettings):
+            raise InputError(f'Deals for "{self.part}" must be files like its own.')
+        kept = {*OF_THE_VALUES, "columns", "percent", "fractions"}
+        layout = {key: value for key, value in TableSettings() if key not in kept}
+        for path in deal_files(deals, self.inputs.files):
+            yield origin.type.read(origin.settings.model_copy(update=layout | {"path": path}), self.inputs)
 
 
-def _read(deals: Deals, part: str, inputs: Inputs) -> Iterator[Holding]:
-    """Each file as the part would read it in the place of its own."""
-    origin = inputs.origins[part]
-    if isinstance(deals, Book | Mapping) or not isinstance(origin.settings, TableSettings):
-        raise InputError(f'Deals for "{part}" must be files like its own.')
-    kept = {*OF_THE_VALUES, "columns", "percent", "fractions"}
-    layout = {key: value for key, value in TableSettings() if key not in kept}
-    for path in deal_files(deals, inputs.files):
-        yield origin.type.read(origin.settings.model_copy(update=layout | {"path": path}), inputs)
+def doubled_ids(positions: Book, held: Bools, first_deal: int) -> Iterator[Note]:
+    """`held` chooses the positions that the bank has afterwards."""
+    if (ids := positions.labels.get("id")) is not None:
+        own, new = ids[:first_deal].filter(held[:first_deal]), ids[first_deal:]
+        if len(doubled := new.filter(new.is_in(own.implode()))):
+            message = f"The book has the ids {quoted(doubled, 3)} already. The deals are added beside them."
+            yield warning("deal-ids-known", message)

@@ -6,6 +6,7 @@ obligors defaults, and one in which at least one is made to, each with its exact
 """
 
 import math
+from collections.abc import Mapping
 from functools import partial
 from typing import NamedTuple
 
@@ -14,12 +15,13 @@ import numpy as np
 from tailcap.analysis.inputs import Inputs
 from tailcap.core.holding import Trade
 from tailcap.core.montecarlo import paired
-from tailcap.core.montecarlo.part import Scenarios
+from tailcap.core.montecarlo.part import Part, Scenarios, Split
 from tailcap.core.montecarlo.runner import Block, Run, simulate
 from tailcap.core.montecarlo.sample import Body, Estimate, Sample, Summary, summarise
 from tailcap.core.montecarlo.sums import Member, Sum
 from tailcap.core.montecarlo.versions import side_by_side
 from tailcap.core.notes import Note
+from tailcap.numerics.arrays import Floats
 from tailcap.numerics.streams import keyed
 
 _WANTED_ERROR = 0.01  # of the change
@@ -37,29 +39,43 @@ class Effect(NamedTuple):
     notes: tuple[Note, ...]
 
 
-def _versions(name: str, trade: Trade, before: Sum, after: Sum) -> tuple[Sum, Sum, Sum]:
-    """The bank with an output for before and one for after, and the positions that change as they are in each."""
-    rest = {} if trade.touched_before.all() else {name: trade.before.only(~trade.touched_before).part}
+class Versions(NamedTuple):
+    """The first two have an output for before and one for after."""
+
+    others: Sum
+    changing: Sum
+    old: Sum
+    new: Sum
+    """The positions that change, as they are before and after."""
+
+    @property
+    def expected_change(self) -> tuple[float, float | None]:
+        return self.new.expected_loss - self.old.expected_loss, paired.expected_change_se(self.old, self.new) or None
+
+
+def versions(name: str, trade: Trade, before: Sum, after: Sum, rest: Mapping[str, Part]) -> Versions:
+    """`rest` stands for the part's positions that do not change."""
     others, changing = [], []
     for total, holding, touched in (
         (before, trade.before, trade.touched_before),
         (after, trade.after, trade.touched_after),
     ):
         own = {_DEALS: (holding if touched.all() else holding.only(touched)).part} if holding and touched.any() else {}
-        total = total.replacing(name, rest | own, trade.before.shared_factors)
+        total = total.replacing(name, {**rest, **own}, trade.before.shared_factors)
         others.append(Sum([each for each in total.members if each.name != _DEALS], total.dimension, total.certain))
         changing.append(Sum([each for each in total.members if each.name == _DEALS], total.dimension))
     affected = side_by_side(changing)
     affected.has_rare_events = False  # the split does better
-    return Sum([Member(_REST, side_by_side(others)), Member(_DEALS, affected)]), *changing  # type: ignore[return-value]
+    return Versions(side_by_side(others), affected, *changing)
 
 
 def effect(inputs: Inputs, name: str, trade: Trade, before: Sum, after: Sum) -> Effect:
     """`before` and `after` are the two totals. The run grows until the change is known to 1%, if it can."""
     level, measure, options, progress = inputs.levels[-1], inputs.measure, inputs.options, inputs.progress
-    both, old_part, new_part = _versions(name, trade, before, after)
-    moved, moved_se = new_part.expected_loss - old_part.expected_loss, paired.expected_change_se(old_part, new_part)
-    expected = both.expected_loss, moved, both.expected_loss_se or None, moved_se or None
+    rest = {} if trade.touched_before.all() else {name: trade.before.only(~trade.touched_before).part}
+    found = versions(name, trade, before, after, rest)
+    both, (moved, moved_se) = Sum([Member(_REST, found.others), Member(_DEALS, found.changing)]), found.expected_change
+    expected = both.expected_loss, moved, both.expected_loss_se or None, moved_se
     most = int(min(_MOST_SCENARIOS, _MOST_WORK / len(trade.touched_before), options.max_scenarios))
     settings = options.model_copy(update={"contributions": True, "max_scenarios": max(most, 4096)})
     while True:
@@ -78,12 +94,16 @@ def effect(inputs: Inputs, name: str, trade: Trade, before: Sum, after: Sum) -> 
 
 
 def _branches(run: Run, both: Sum, body: Body, block: Block) -> list[Summary]:
-    """Of the bank before and after. Each scenario stands twice, once for each branch."""
     (scenarios, generator), (losses, weights) = run.restart(block), run.recall(block)
     deals = both[_DEALS].part
     unforced = Scenarios(both[_DEALS].own(scenarios.factors), np.full_like(scenarios.forced, -1))
     rests = losses[:2] - deals.outcome(unforced, keyed(generator, _DEALS)).losses[:2]
-    spared, hit, probability = deals.split(unforced.factors, keyed(generator, "split"))
+    return in_two_branches(rests, weights, deals.split(unforced.factors, keyed(generator, "split")), block, body)
+
+
+def in_two_branches(rests: Floats, weights: Floats, split: Split, block: Block, body: Body) -> list[Summary]:
+    """Of the bank before and after, whose other losses are `rests`. Each scenario stands once for each branch."""
+    spared, hit, probability = split
     shared = np.column_stack([weights * (1 - probability), weights * probability]).ravel()
     totals = (
         np.column_stack([rest + one, rest + other]).ravel() for rest, one, other in zip(rests, spared, hit, strict=True)

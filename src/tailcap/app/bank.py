@@ -17,7 +17,7 @@ from tailcap.analysis.run import analyse, check
 from tailcap.analysis.saved import RESULT_FILE
 from tailcap.analysis.sensitivity import sensitivity_of
 from tailcap.analysis.stress import check_stress, run_stress
-from tailcap.analysis.what_if import try_deals
+from tailcap.analysis.what_if import Pricer
 from tailcap.app.view import View
 from tailcap.core.book import Book
 from tailcap.core.errors import InputError, Problem
@@ -139,7 +139,7 @@ def deal(
 ) -> Document:
     """`add` is the cells of one typed loan, in fractions and in the unit of the results, or else names of files."""
     bank = _open(inputs, progress)
-    found = try_deals(bank, add, remove)
+    found = Pricer(bank, prepared=False).what_if(add=add, remove=remove)
     return Document("what-if", title, Provenance.of(bank), [decisions.what_if_chapter(found)], found.notes)
 
 

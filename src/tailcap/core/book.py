@@ -244,6 +244,12 @@ class Book(Tabular):
         changes["obligor"], changes["guarantor"] = renumbered(changes["obligor"], changes["guarantor"])
         return replace(self, **changes, as_read=None)
 
+    def excerpt(self, index: Ints) -> "Book":
+        """Some of its rows, which can be read again beside others. None may be tied to a row that is left out."""
+        read = self.as_read
+        cells = read._replace(columns=read.columns[index]) if read and read.columns.width else read
+        return replace(self.take(index), as_read=cells)
+
     def name_of(self, position: int) -> str:
         """What the user calls a position's obligor."""
         names = (self.labels[name][position] for name in ("obligor", "id") if name in self.labels)

@@ -33,7 +33,8 @@ def no_names(size: int) -> pl.Series:
 def find(wanted: pl.Series, names: pl.Series) -> Ints:
     """A place of each wanted name among `names`, or −1."""
     found, given = np.full(len(wanted), NO_MATCH), wanted.is_not_null().to_numpy()
-    found[given] = match([wanted.filter(given)], [names], {})
+    if given.any() and names.count():
+        found[given] = match([wanted.filter(given)], [names], {})
     return found
 
 

@@ -197,9 +197,9 @@ class Holding(ABC):
         return ()
 
     @property
-    def shared_factors(self) -> int:
-        """How many of the part's first factors mean the same for any choice of positions."""
-        return self.part.dimension
+    def shared_factors(self) -> int | None:
+        """How many of the part's first factors mean the same for any choice of positions. Default: all."""
+        return None
 
     def joined(self, deals: Self) -> Self:
         """With these positions after its own. It serves where no position bears on how another is read."""

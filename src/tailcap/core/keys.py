@@ -51,11 +51,20 @@ def _lowered(keys: pl.Series) -> pl.Series:
     return text.str.normalize("NFKD").str.to_lowercase().str.replace_many(_WITHOUT_ACCENT)
 
 
+def rough(names: pl.Series) -> pl.Series:
+    """A key that all names share which match, and a few more. It is several times faster than `folded`."""
+    return _bare(names).str.strip_chars("0")
+
+
+def _bare(names: pl.Series) -> pl.Series:
+    return _lowered(names).str.replace_all(r"[.,]0+$|[^\p{L}\d]+", "")
+
+
 def first_spellings(names: pl.Series) -> Ints:
     """For each of these distinct names, the place of the first that is the same by the rule. No name stays alone."""
-    first, rough = np.arange(len(names)), _lowered(names).str.replace_all(r"[.,]0+$|[^\p{L}\d]+", "")
-    if rough.drop_nulls().hash().n_unique() < rough.count():  # the rough key is several times faster
-        alike = np.flatnonzero((rough.is_duplicated() & rough.is_not_null()).to_numpy())
+    first, keys = np.arange(len(names)), _bare(names)
+    if keys.drop_nulls().hash().n_unique() < keys.count():
+        alike = np.flatnonzero((keys.is_duplicated() & keys.is_not_null()).to_numpy())
         first[alike] = alike[first_rows(folded(names.gather(alike)))]
     return first
 
@@ -116,12 +125,15 @@ def _match(own: Sequence[pl.Series], theirs: Sequence[pl.Series], aliases: Mappi
     if aliases:
         own = [_with_aliases(part, aliases) for part in own]
     places = _places(joined(own), joined(theirs))
-    if len(rest := np.flatnonzero(places == NO_MATCH)):
-        keys, known = joined([folded(part.gather(rest)) for part in own]), joined([folded(part) for part in theirs])
+    if not len(rest := np.flatnonzero(places == NO_MATCH)):
+        return places
+    own = [part.gather(rest) for part in own]
+    if len(near := rough(theirs[0]).is_in(rough(own[0]).implode()).arg_true().to_numpy()):
+        keys, known = joined([folded(part) for part in own]), joined([folded(part.gather(near)) for part in theirs])
         found, loose = _places(keys, known), _without_breaks(known)
         unique = pl.DataFrame({"key": known, "loose": loose}).select(pl.col("key").n_unique().over("loose") == 1)
         loosely = _places(_without_breaks(keys), loose.set(~unique.to_series(), None))
-        places[rest] = np.where(found == NO_MATCH, loosely, found)
+        places[rest] = np.r_[near.astype(np.int64), NO_MATCH][np.where(found == NO_MATCH, loosely, found)]
     return places
 
 

@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from tailcap.core.errors import InputError
-from tailcap.core.holding import Holding, Trade
+from tailcap.core.holding import Holding
 from tailcap.core.settings import Settings
-from tailcap.numerics.arrays import Bools
 
 if TYPE_CHECKING:
     from tailcap.analysis.dates.path import Way
+    from tailcap.analysis.deals import Desk
     from tailcap.analysis.inputs import Inputs
     from tailcap.analysis.sensitivity import Assumption
     from tailcap.analysis.step import Step
@@ -50,8 +50,8 @@ class RiskType:
     """Further keys of `[[stress]]`, each with what it multiplies. Its holding finds them in `Worsening.scales`."""
     order: int = 100
     """Lower ones are read first, and stand first in the results."""
-    trade: Callable[[Any, Bools, Any, "Inputs"], Trade] | None = None
-    """Trades a holding, given which positions stay and the deals. Default: by `Holding.joined` and `Holding.only`."""
+    desk: Callable[[str, "Inputs"], "Desk"] | None = None
+    """What trades the part of this name. Default: `Desk`, by `Holding.joined` and `Holding.only`."""
     way: Callable[["Inputs", "Inputs"], "Way"] | None = None
     """The stages from its holding at one date to that at another. Default: one step for its files."""
     assumptions: Callable[["Inputs", Any], Iterable["Assumption"]] | None = None

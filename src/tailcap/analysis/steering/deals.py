@@ -33,6 +33,10 @@ class ExposureAfter(LargeExposure):
     breached_before: bool
 
 
+def has_limits(inputs: Inputs) -> bool:
+    return bool(inputs.project.limits or large_exposures.tier1(inputs))
+
+
 def limits_after(
     before: Inputs, after: Inputs | None, part: str, stays: Bools
 ) -> tuple[list[UsageAfter], list[ExposureAfter], list[Note]]:
@@ -41,7 +45,7 @@ def limits_after(
     Afterwards the `part` holds the positions that `stays` chooses, and then the deals.
     """
     settings, tier1 = before.project.limits or (), large_exposures.tier1(before)
-    if after is None or not (settings or tier1):
+    if after is None or not has_limits(before):
         return [], [], []
     old, new = (
         simulated_total(each, each.options.apart(0)).ledger if needs_capital(settings) else plain_ledger(each)

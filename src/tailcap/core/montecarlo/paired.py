@@ -1,7 +1,7 @@
 """The differences between losses that were simulated on the same scenarios, with their standard errors."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -35,13 +35,11 @@ def steps(samples: Sequence[Sample], level: float) -> list[Change]:
     """From each output of one run to the next and, last, from the first to the last. The steps add up to that."""
     pairs = [*pairwise(range(len(samples))), (0, len(samples) - 1)]
     differ = np.array([not _same(samples[a].distribution, samples[b].distribution) for a, b in pairs])
-    figures = np.array(
-        [_jackknife(sample, lambda seen: [seen.es(level), *_averages(seen, level)], level) for sample in samples]
-    )
+    figures = np.array([_jackknife(sample, level) for sample in samples])
     moves = np.array([figures[b] - figures[a] for a, b in pairs])
     changes, errors = moves[:, 0], moves[:, 1:].std(axis=1) * math.sqrt(moves.shape[1] - 2)
     # On atoms the average also misses by the rounding of both VaRs, so their plain difference may be better.
-    rounding = max(_step(sample, level) for sample in samples) / math.sqrt(6) * differ
+    rounding = max(atom_step(sample, level) for sample in samples) / math.sqrt(6) * differ
     var, var_se = _of_var(changes[:, 1:], np.hypot(errors[:, 1:], rounding[:, None]))
     if rounding.any():
         own = [sample.estimate(level) for sample in samples]
@@ -67,13 +65,6 @@ def _same(first: LossDistribution, second: LossDistribution) -> bool:
     return np.array_equal(first.losses, second.losses) and np.array_equal(first.probabilities, second.probabilities)
 
 
-def _averages(seen: LossDistribution, level: float) -> list[float]:
-    """Two sample quantiles differ by noise alone unless both sit on atoms, so VaR is averaged over levels near it."""
-    tail, reach = 1 - level, min(1 - level, level)
-    areas = [[part * seen.es(1 - part) for part in (tail + h * reach, tail - h * reach)] for h in _WINDOWS]
-    return [(wide - narrow) / (2 * h * reach) for (wide, narrow), h in zip(areas, _WINDOWS, strict=True)]
-
-
 def _of_var(changes: Floats, errors: Floats) -> tuple[Floats, Floats]:
     """Those of the widest window in which the whole change agrees with that in all narrower ones (Lepski 1990)."""
     best, whole, error = 0, changes[-1], errors[-1]
@@ -82,18 +73,29 @@ def _of_var(changes: Floats, errors: Floats) -> tuple[Floats, Floats]:
     return changes[:, best], errors[:, best]
 
 
-def _jackknife(sample: Sample, figures: Callable[[LossDistribution], list[float]], level: float) -> Floats:
-    """A row of figures for the whole sample, then one without each group of batches. None may lie far below `level`."""
-    floor = max(sample.distribution.var(1 - 3 * (1 - level)), sample.body.ceiling)
+def _jackknife(sample: Sample, level: float) -> Floats:
+    """ES, and VaR averaged over each window: a row for the whole sample, then one without each group of batches.
+
+    Two sample quantiles differ by noise alone unless both sit on atoms, hence the averages. All figures are areas under
+    the quantile function, which is summed from the top.
+    """
+    floor, tail = max(sample.distribution.var(1 - 3 * (1 - level)), sample.body.ceiling), 1 - level
     kept = slice(int(np.searchsorted(sample.losses, floor, side="right")), None)
-    losses, weights, group = np.r_[floor, sample.losses[kept]], sample.weights[kept], sample.batch[kept] % _GROUPS
+    excess, weights, group = (each[kept][::-1] for each in (sample.losses - floor, sample.weights, sample.batch))
     sizes = sum_by(np.arange(len(sample.batches)) % _GROUPS, sample.batches.astype(np.float64))
-    probabilities = [weights / sample.size]
-    probabilities += (weights * (group != left) / (sample.size - size) for left, size in enumerate(sizes))
-    return np.array([figures(LossDistribution(losses, np.r_[1.0, each])) for each in probabilities])
+    reaches = np.array(_WINDOWS) * min(tail, level)
+    ends, group, rows = np.r_[tail, tail + reaches, tail - reaches], group % _GROUPS, []
+    mass, area = np.zeros((2, len(weights) + 1))
+    for left, size in ((-1, 0.0), *enumerate(sizes)):
+        probabilities = np.where(group == left, 0.0, weights) / (sample.size - size)
+        np.cumsum(probabilities, out=mass[1:])
+        np.cumsum(probabilities * excess, out=area[1:])
+        rows.append(np.interp(ends, mass, area))
+    whole, wide, narrow = np.split(np.array(rows), [1, 1 + len(reaches)], axis=1)
+    return floor + np.hstack([whole / tail, (wide - narrow) / (2 * reaches)])
 
 
-def _step(sample: Sample, level: float) -> float:
+def atom_step(sample: Sample, level: float) -> float:
     """Where VaR is an atom, the wider of the gaps to the losses next to it. Else 0."""
     var, losses = sample.distribution.var(level), sample.distribution.losses
     first, stop = np.searchsorted(losses, [var - SAME_LOSS * abs(var), var + SAME_LOSS * abs(var)], "right")

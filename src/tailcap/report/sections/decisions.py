@@ -3,11 +3,11 @@
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+from tailcap.analysis.prices import EachDeal, WhatIf
 from tailcap.analysis.steering.adequacy import Cover
 from tailcap.analysis.steering.deals import ExposureAfter, UsageAfter
 from tailcap.analysis.steering.limits import ROUNDING
 from tailcap.analysis.stress import Scenario, Stresses
-from tailcap.analysis.what_if import WhatIf
 from tailcap.core.errors import counted
 from tailcap.report.answer import named, over
 from tailcap.report.chapter import Chapter
@@ -39,7 +39,7 @@ def what_if_answer(result: WhatIf) -> Iterator[str]:
 def _on_the_limits(result: WhatIf) -> Iterator[str]:
     """A breach that grows by less than the error of its two simulations has not widened."""
     rows: list[UsageAfter | ExposureAfter] = [*result.limits, *result.large_exposures]
-    if newly := sum(row.breached and not row.breached_before for row in rows):
+    if newly := sum(_breaches(result)):
         yield f"It would breach {counted(newly, 'limit')} that the bank keeps today."
     wider = [
         f"{row.label} from {amount(row.before, row.value)} to {amount(row.value)}, "
@@ -59,6 +59,33 @@ def _on_the_limits(result: WhatIf) -> Iterator[str]:
         yield f"It would widen {subject} that the bank has already: {'; '.join(wider[:_MOST_NAMED])}."
     elif rows and not newly:
         yield "It would breach no limit that the bank keeps today."
+
+
+def _breaches(result: WhatIf) -> list[bool]:
+    """For each limit that the trade touches, whether it newly breaches it."""
+    rows: tuple[UsageAfter | ExposureAfter, ...] = (*result.limits, *result.large_exposures)
+    return [row.breached and not row.breached_before for row in rows]
+
+
+def each_deal_chapter(result: EachDeal) -> Chapter:
+    first = result.deals[0]
+    columns: dict[str, Kind] = {"Deal": "text", "Obligor": "text", "Exposure": "money", "Expected loss": "money"}
+    columns |= {"Capital": "money", "± s.e.": "money", "Break-even spread, bp": "number", "Limits breached": "count"}
+    rows: list[list[Cell]] = [
+        [
+            *(deal.id, deal.obligor, deal.exposure.change, deal.expected_loss.change),
+            *(deal.capital.change, deal.capital.change_se),
+            None if deal.break_even_spread is None else round(1e4 * deal.break_even_spread, 1),
+            sum(breaches) if (breaches := _breaches(deal)) else None,
+        ]
+        for deal in result.deals
+    ]
+    answer = [
+        f"{counted(len(rows), 'deal')}, each priced as if it were the only one, at {percent(first.level)}"
+        f"{over(first.horizon)}. Together they may need more capital than the sum, and breach other limits.",
+        f"The spreads earn a hurdle rate of {percent(first.hurdle)}, before funding and operating costs.",
+    ]
+    return Chapter("what-if", "What if", [Table("What each deal adds", columns, rows)], answer)
 
 
 def what_if_tables(result: WhatIf) -> Iterator[Table]:

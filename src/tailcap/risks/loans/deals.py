@@ -11,6 +11,7 @@ from tailcap.analysis.deals import OF_THE_VALUES, Deals, deal_files
 from tailcap.analysis.inputs import Inputs
 from tailcap.core.book import Book
 from tailcap.core.errors import InputError, Problem, quoted
+from tailcap.core.holding import Holding
 from tailcap.core.names import fold
 from tailcap.core.notes import Note, info, warning
 from tailcap.inputs.book_columns import CURRENCY, OPT_INS
@@ -18,8 +19,8 @@ from tailcap.inputs.tape.settings import BookSettings
 from tailcap.risks.loans.reading.book import book_of, book_table
 from tailcap.risks.loans.risk import CreditRisk
 from tailcap.tables.headers import MULTIPLES, split_unit
+from tailcap.tables.opening import open_cells, wanted_of
 from tailcap.tables.options import TableSettings
-from tailcap.tables.table import read_table
 
 AS_ITS_OBLIGOR = "(as its obligor)"
 """Stands for a deal's sector until it is known whether the book has its obligor."""
@@ -32,6 +33,7 @@ def read_deals(deals: Deals, loans: CreditRisk, inputs: Inputs) -> list[Book]:
 
     The cells of one row are in fractions and years, and in the unit and the currency of the results.
     """
+    assert not isinstance(deals, Holding)
     if isinstance(deals, Book):
         return [deals]
     books, problems = [], list[Problem]()
@@ -57,7 +59,8 @@ def _quality_of(obligor: str, book: Book) -> dict[str, str | float]:
 def _read(source: str | Mapping[str, str | float], loans: CreditRisk, inputs: Inputs) -> Book:
     book, given = loans.book, inputs.origins[CREDIT].settings
     if isinstance(source, str):
-        frame, (settings, notes) = None, _settings(given, loans.headers, read_table(source, files=inputs.files).headers)
+        headers = open_cells(wanted_of(source, (), ""), inputs.files, None).headers
+        frame, (settings, notes) = None, _settings(given, loans.headers, headers)
         settings = settings.model_copy(update={"path": source})
     else:
         frame, settings, notes = _typed(source, given, loans)

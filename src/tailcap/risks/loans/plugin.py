@@ -11,12 +11,12 @@ from tailcap.risks.loans import concentration, models, returns
 from tailcap.risks.loans.assumptions import assumptions
 from tailcap.risks.loans.building import DependenceTable, read
 from tailcap.risks.loans.dates.way import way
+from tailcap.risks.loans.desk import LoanDesk
 from tailcap.risks.loans.plan import step as plan
 from tailcap.risks.loans.plan.settings import PlanSettings
 from tailcap.risks.loans.presenters.chapters import PRESENTERS
 from tailcap.risks.loans.revaluation import MigrationSettings
 from tailcap.risks.loans.risk import with_loans
-from tailcap.risks.loans.trade import trade
 from tailcap.risks.loans.tranches import steps as tranches
 from tailcap.risks.loans.tranches.settings import TrancheSettings
 from tailcap.risks.loans.uncertainty.draws import UncertaintySettings
@@ -58,7 +58,7 @@ LOANS = RiskType(
     part=CREDIT,
     tables=_TABLES,
     order=0,
-    trade=trade,
+    desk=LoanDesk,
     way=way,
     assumptions=assumptions,
 )

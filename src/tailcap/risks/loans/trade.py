@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from tailcap.aggregation.settings import CREDIT
-from tailcap.analysis.deals import Deals
+from tailcap.analysis.deals import doubled_ids
 from tailcap.analysis.inputs import Inputs
 from tailcap.core.book import Book
 from tailcap.core.dependence import default_rule
@@ -22,7 +22,6 @@ from tailcap.numerics.arrays import Bools, Floats
 from tailcap.risks.loans.building import with_book
 from tailcap.risks.loans.dates.books import Stage, with_keys
 from tailcap.risks.loans.dates.stacking import merged
-from tailcap.risks.loans.deals import read_deals
 from tailcap.risks.loans.risk import CreditRisk
 from tailcap.risks.loans.rows import reread
 
@@ -32,8 +31,7 @@ _SAME = 1e-12
 _MOST_NAMED = 5
 
 
-def trade(loans: CreditRisk, stays: Bools, deals: Deals | None, inputs: Inputs) -> Trade:
-    new = [] if deals is None else read_deals(deals, loans, inputs)
+def trade(loans: CreditRisk, stays: Bools, new: Sequence[Book], inputs: Inputs) -> Trade:
     default_sector = inputs.origins[CREDIT].settings.defaults.get("sector")
     book = reread(loans.book, stays, new, None if default_sector is None else str(default_sector))
     if book is None:
@@ -60,7 +58,7 @@ def trade(loans: CreditRisk, stays: Bools, deals: Deals | None, inputs: Inputs) 
         for note in after.notes
         if note.severity == "warning" and note.code not in {each.code for each in loans.notes}
     )
-    notes += _on_the_pools(before, after, stays)
+    notes += (*_on_the_pools(before, after, stays), *doubled_ids(book, np.ones(len(book), np.bool_), len(kept)))
     return Trade(before, after, *_touched(before, after, stays), old_book is not loans.book, tuple(notes))
 
 
@@ -173,13 +171,16 @@ def _on_the_pools(before: CreditRisk, after: CreditRisk, stays: Bools) -> Iterat
         yield info("pool-shrinks", "A position leaves a pool whose tranches are sold, and these shrink with it.")
 
 
+def largest_first(names: pl.Series, exposure: Floats) -> pl.Series:
+    return names.gather(np.argsort(-exposure, kind="stable")).drop_nulls().unique(maintain_order=True)
+
+
 def _near_matches(book: Book, kept: int, column: str) -> Iterator[Note]:
     """A deal's obligor or group that the book spells a little differently counts as new, which lowers capital."""
     if column not in book.labels:
         return
-    names = book.labels[column]
-    own = names.gather(np.argsort(-book.exposure[:kept], kind="stable")).drop_nulls().unique(maintain_order=True)
-    new = names[kept:].drop_nulls().unique(maintain_order=True)
+    own = largest_first(book.labels[column][:kept], book.exposure[:kept])
+    new = book.labels[column][kept:].drop_nulls().unique(maintain_order=True)
     if not len(new := new.filter(~new.is_in(own.implode()))):
         return
     pairs = [pair for pair in near_matches(pl.concat([new, own])).items() if any(name in new for name in pair)]
