@@ -25,7 +25,8 @@ from tailcap.numerics.streams import keyed
 
 WANTED_ERROR = 0.03  # of the change
 _KEPT = 2**15  # scenarios
-_TRIED_FIRST = 2**13
+_TRIES = ((2**13, 1), (_KEPT, 1), (_KEPT, 16))
+"""Scenarios, and how often the changing positions are drawn in each."""
 _MOST_MOVE = 0.25  # of the tail's length, which is ES less VaR
 _MOST_NOISE = 0.1  # the old positions' standard deviation, in the same unit
 
@@ -65,9 +66,9 @@ class Kept:
         )
         found, length = versions(name, trade, old, new, {}), before.es - before.var
         given = self.inputs.options.scenarios
-        for size in dict.fromkeys((given or min(_TRIED_FIRST, sample.size), sample.size)):
+        for size, draws in [(given, 1)] if given else _TRIES:
             batches = sample.batches[: np.searchsorted(np.cumsum(sample.batches), size) + 1]
-            change, noise = self._change(found, Block((0, 0), 0, batches))
+            change, noise = self._change(found, Block((0, 0), 0, batches * draws), draws)
             if noise > _MOST_NOISE * length or max(abs(change.var), abs(change.es)) > _MOST_MOVE * length:
                 return None
             moved, error = (getattr(change, self.inputs.measure + suffix) for suffix in ("", "_se"))
@@ -78,12 +79,13 @@ class Kept:
                 return Effect(before, change, figures, int(batches.sum()), notes)
         return None
 
-    def _change(self, found: Versions, block: Block) -> tuple[paired.Change, float]:
+    def _change(self, found: Versions, block: Block, draws: int) -> tuple[paired.Change, float]:
         """On the first scenarios. With it comes the standard deviation of the old positions' own luck in the tail."""
         size, sample, level = int(block.batches.sum()), self.run.samples[0], self.inputs.levels[-1]
         generator = keyed(self.run.generator(block), "kept")
         further = generator.standard_normal((found.changing.dimension - len(self.factors), size))
-        factors, losses, weights = np.vstack([self.factors[:, :size], further]), self.losses[:size], self.weights[:size]
+        kept = np.arange(size) // draws
+        factors, losses, weights = np.vstack([self.factors[:, kept], further]), self.losses[kept], self.weights[kept]
         split, mean = found.changing.split(factors, keyed(generator, "split")), found.old.mean(factors)
         others = found.others.outcome(Scenarios(factors, np.full(size, -1)), generator).losses[:2]
         body = Body(sample.body.floor, sample.distribution.var(1 - 6 * (1 - level)) if level > 0.9 else -math.inf)

@@ -102,15 +102,16 @@ class Pricer:
         inputs, terms = self._inputs, self._inputs.project.capital or CapitalSettings()
         hurdle = (terms if hurdle is None else CapitalSettings.parse({"hurdle": hurdle})).hurdle
         names = [str(name) for name in ([remove] if np.isscalar(remove) else remove)]
-        if not add and not names:
+        add = None if isinstance(add, Sequence | Mapping) and not add else add
+        if add is None and not names:
             raise InputError("Nothing changes: give deals to add, or positions to remove.")
         (name, book), notes = _traded_part(inputs, part), [*inputs.request().notes, *self._notes]
         desk, stays = self._desk(name), ~_named(book, names, notes)
-        trade = desk.nearby(stays, add or None) if self._kept and not _needs_all_positions(inputs) else None
+        trade = desk.nearby(stays, add) if self._kept and not _needs_all_positions(inputs) else None
         if trade and (found := self._on_kept(name, trade, inputs.total)):
             return priced(inputs, name, trade, found, hurdle, [*notes, *trade.notes, *found.notes])
 
-        tried, trade = trade is not None, desk.trade(stays, add or None)
+        tried, trade = trade is not None, desk.trade(stays, add)
         before = inputs.changed({name: trade.before}) if trade.has_new_factors else inputs
         after = before.changed({name: trade.after}) if trade.after else None
         if after and any(after.holdings[other] is not each for other, each in before.holdings.items() if other != name):

@@ -47,11 +47,11 @@ def broad_proposal(part: Guide, level: float) -> Proposal:
     return Proposal(np.vstack(groups), shares * (1 - event_share) / shares.sum(), event_share)
 
 
-def worst_direction(part: Guide, level: float, among: int) -> Floats:
+def worst_direction(part: Guide, level: float, among: int | None = None) -> Floats:
     """The unit vector, `among` so many of the first factors, in which the part's loss is largest at this level."""
     radius = max(float(ndtri(level)), 1.0)
     candidates = np.vstack([-np.eye(1, part.dimension), *_directions(part, radius)])
-    candidates[:, among:] = 0
+    candidates[:, among or part.dimension :] = 0
     candidates = _unit(candidates[np.abs(candidates).max(axis=1) > 1e-6])
     return candidates[np.argmax(part.guide(radius * candidates.T))]
 
