@@ -6,7 +6,7 @@ import pytest
 import tailcap
 from tailcap.analysis.inputs import read_inputs
 from tailcap.inputs.project import open_project
-from tailcap.risks.loans.trade import trade
+from tailcap.risks.loans.desk import LoanDesk
 
 FILES = {
     "book.csv": "Client,sector,Owed,Open,ccy,term\nMill,Wood,100,0,EUR,12\nYard,Ships,50,10,USD,24\n",
@@ -35,11 +35,11 @@ def inputs(command):
 
 
 def notes_on(paths, inputs):
-    return trade(inputs.credit, np.ones(2, bool), paths, inputs).notes
+    return LoanDesk("credit", inputs).trade(np.ones(2, bool), paths).notes
 
 
 def test_deals_of_several_files_are_read_like_the_book(inputs):
-    traded = trade(inputs.credit, np.ones(2, bool), ["a.csv", "b.csv"], inputs)
+    traded = LoanDesk("credit", inputs).trade(np.ones(2, bool), ["a.csv", "b.csv"])
     deals = traded.after.book.take(np.arange(2, 5))
     assert (deals.exposure.tolist(), deals.pd.tolist()) == ([16, 7, 5], [0.03, 0.01, 0.04])
     assert (deals.obligor.tolist(), deals.sector[0], deals.maturity[0]) == ([0, 1, 0], deals.sector[2], 0.5)
@@ -64,3 +64,12 @@ def test_the_command_adds_them_all(inputs, command):
     arguments = "--add", "a.csv", "--add", "b.csv", "--set", "simulation.scenarios=5000", "--json"
     result = command("what-if", "project.toml", *arguments).json
     assert result["expected_loss"]["change"] == pytest.approx(16 * 0.03 + 7 * 0.01 + 5 * 0.04)
+
+
+def test_a_deal_needs_no_margin_where_the_book_has_them(tmp_path):
+    (tmp_path / "loans.csv").write_text("id,exposure,pd,lgd,margin\nA,10,0.01,0.5,0.02\nB,20,0.02,0.5,0.03\n")
+    inputs = read_inputs(
+        *open_project({"book": {"path": str(tmp_path / "loans.csv"), "columns": {"margin": "margin"}}})
+    )
+    traded = LoanDesk("credit", inputs).trade(np.ones(2, bool), {"exposure": 5, "pd": 0.01, "lgd": 0.5})
+    assert traded.after.book.margin.tolist() == pytest.approx([0.02, 0.03, np.nan], nan_ok=True)

@@ -144,3 +144,12 @@ def test_each_deal_is_priced_as_if_it_were_the_only_one(pricer, folder, tmp_path
     for deal, row in zip(deals, rows, strict=True):
         alone = pricer.what_if(add=written([row], tmp_path / "one.csv"))
         assert deal["capital"]["change"] == pytest.approx(alone.capital.change, rel=1e-9)
+
+
+def test_it_follows_an_economy_that_moves(folder, tmp_path, simulations):
+    project, add = folder / "years.toml", written([KNOWN], tmp_path / "deal.csv")
+    loans = (folder / "bank.toml").read_text().split("[market]")[0]
+    project.write_text(loans + "[run]\nhorizon = 2\n[economy]\npersistence = 0.4\n")
+    quick = tailcap.pricer(project, scenarios=16_384).what_if(add=add)
+    assert not simulations
+    assert_agree(quick, tailcap.what_if(project, add=add, scenarios=16_384))

@@ -13,6 +13,7 @@ from tailcap.core.holding import Holding, Trade
 from tailcap.core.notes import Note, warning
 from tailcap.numerics.arrays import Bools
 from tailcap.tables.files import Files
+from tailcap.tables.frames import is_frame
 from tailcap.tables.options import TableSettings
 
 DealFile = str | os.PathLike[str]
@@ -24,7 +25,7 @@ OF_THE_VALUES = {"defaults", "decimal", "date_format", "values", "missing"}
 
 
 def deal_files(deals: DealFile | Sequence[DealFile], files: Files) -> list[str]:
-    given: list[Any] = [deals] if isinstance(deals, str | os.PathLike) else list(deals)
+    given: list[Any] = [deals] if isinstance(deals, str | os.PathLike) or is_frame(deals) else list(deals)
     paths = [files.with_frames(each, f"deals[{place}].path") for place, each in enumerate(given, 1)]
     if len(set(map(os.path.realpath, paths))) < len(paths):
         raise InputError("A file of deals is named twice, and its deals would count twice.")
