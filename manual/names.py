@@ -10,7 +10,8 @@ from manual.markup import prose
 _INTRODUCTION = """# Python reference
 
 Every public name of `tailcap`. [Tailcap in Python](python.md) shows them at work and lists them by topic. The package
-is typed, so an editor shows each argument's type. `**settings` are the keys of a [table of settings](settings.md)."""
+is typed, so an editor shows each argument's type. `**settings` are the keys of a [table of settings](settings.md).
+The editor completes these too."""
 _ONLY_RETURNED = ("Analysis", "Book", "InputError", "Result")
 """Their constructors are not public."""
 _WIDTH = 80

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal, Unpack
 
 from tailcap.aggregation import links
 from tailcap.aggregation.correlation import InterRiskCorrelation, book_correlation
@@ -19,6 +19,7 @@ from tailcap.core.dependence import Dependence
 from tailcap.core.errors import InputError, NotApplicableError
 from tailcap.core.holding import Holding
 from tailcap.core.honoured import Honoured
+from tailcap.core.keywords import SimulationKeywords
 from tailcap.core.matrix import CorrelationMatrix
 from tailcap.core.montecarlo.part import Aim
 from tailcap.core.montecarlo.runner import SimulationSettings
@@ -36,10 +37,10 @@ def inter_risk_correlation(
 ) -> InterRiskCorrelation:
     """The exact correlation between a book's default loss and the market loss, and how large it can be.
 
-    It covers theorems 3.1 and 3.3 and corollary 3.5 of Böcker and Hillebrand (2008): the book's copula and the
-    market's shock choose among them. The correlation is linear in the market's loadings γ, namely g · γ with ‖γ‖ ≤ 1,
-    so the sharp bound is ‖g‖, attained at γ = g / ‖g‖. Without a `market` that worst case is returned, for a normal
-    loss. The market loss must be linear in the factors; options are not.
+    It covers theorems 3.1 and 3.3 and corollary 3.5 of Böcker and Hillebrand (2008): the book's copula and the market's
+    shock choose among them. The correlation is linear in the market's loadings γ, namely g · γ with ‖γ‖ ≤ 1, so the
+    sharp bound is ‖g‖, attained at γ = g / ‖g‖. Without a `market` that worst case is returned, for a normal loss. The
+    market loss must be linear in the factors; options are not. `book` and `dependence` are as for `simulation`.
     """
     events = Events.of_defaults(book, (dependence or Dependence()).factor_model(book))
     if events.is_certain:
@@ -51,6 +52,19 @@ def inter_risk_correlation(
 
 class _Keywords(AggregationTerms, SimulationSettings):
     pass
+
+
+class AggregateKeywords(SimulationKeywords, total=False):
+    """The keys of `[aggregation]` and `[simulation]`."""
+
+    include: Sequence[str] | None
+    methods: Sequence[str]
+    copula: Literal["gaussian", "t"]
+    degrees_of_freedom: float | None
+    copula_parameter: Literal["moment", "direct"] | float
+    credit_distribution: Literal["own", "moment-matched"]
+    bounds: bool
+    repair: bool
 
 
 @takes_book
@@ -66,7 +80,7 @@ def aggregate(
     levels: Sequence[float] = DEFAULT_LEVELS,
     measure: Measure = "var",
     progress: Progress | None = None,
-    **settings: Any,
+    **settings: Unpack[AggregateKeywords],
 ) -> Aggregation:
     """Add up a loan book, a trading book and further risks in four ways (Böcker and Hillebrand 2008, section 5).
 
@@ -74,9 +88,11 @@ def aggregate(
     to be the sum of the risk types' losses, which fails where market moves change the credit exposure.
 
     `correlation` is the inter-risk correlation matrix: one number, `{risk: {risk: correlation}}` or
-    `tailcap.read_matrix(...)`. The book is "credit" and the trading book "market"; the factor model gives their
-    entry. `factor_correlation` links risks to "economy" and the sectors instead. `settings` are the other keys of the
-    project file's `[aggregation]` and `[simulation]` tables. For bonds and currency loans in the total, run a project.
+    `tailcap.read_matrix(...)`. The book is "credit" and the trading book "market"; the factor model gives their entry.
+    `factor_correlation` links risks to "economy" and the sectors instead. `settings` are the other keys of the project
+    file's `[aggregation]` and `[simulation]` tables. For bonds and currency loans in the total, run a project. `market`
+    is the trading book, and `risks` are the further ones. `book`, `dependence`, `levels`, `measure` and `progress` are
+    as for `simulation`.
     """
     request = Request(levels, measure)
     options = _Keywords.parse(settings)

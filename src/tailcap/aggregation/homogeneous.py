@@ -76,7 +76,9 @@ def homogeneous_correlation(
     """The correlation between the market loss and that of equal loans on one factor (equations 4.7 to 4.10).
 
     `factor_correlation` is that of trading profit with the factor; the default of 1 gives the upper bound. Without
-    `obligors` the book is infinitely large. Without degrees of freedom, credit or market has no shock.
+    `obligors` the book is infinitely large. Without degrees of freedom, credit or market has no shock. Each loan has
+    this `pd` and `asset_correlation`. `credit_degrees_of_freedom` and `market_degrees_of_freedom` are those of the two
+    shocks, and `shock` says whether they are one.
     """
     given = _Homogeneous.parse(
         {
@@ -129,7 +131,8 @@ def moment_estimate(
     """Estimate the bound on the inter-risk correlation from any credit loss distribution (equations 4.11 to 4.13).
 
     Give its `expected_loss` and `std`, or simulated `losses` with their optional `weights`. The estimate puts all
-    variance down to one factor, so it is too high for a book with large names, and it is no proven bound.
+    variance down to one factor, so it is too high for a book with large names, and it is no proven bound. `exposure` is
+    that of the whole book.
     """
     if losses is not None and expected_loss is None and std is None:
         sample = Discrete(scenario_distribution(losses, weights, "The moment estimator"))

@@ -1,10 +1,11 @@
 """Running a project."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Unpack
 
 from tailcap.aggregation.heavy_tails import without_mean
 from tailcap.analysis.inputs import Inputs, Source, open_inputs
+from tailcap.analysis.keywords import ProjectKeywords
 from tailcap.analysis.outcome import MODELS_KEY, Analysis, Headline, Models, Provenance
 from tailcap.analysis.step import Step, run_steps
 from tailcap.analysis.steps import all_steps
@@ -16,10 +17,10 @@ from tailcap.inputs.risk_types import risk_types
 from tailcap.numerics.jit import NO_CACHE, has_cache, why_plain
 
 
-def run(source: Source, *, progress: Progress | None = None, **tables: Any) -> Analysis:
-    """Run a project file, a book's file, a `Book`, or a dict with the tables of a project file.
+def run(source: Source, *, progress: Progress | None = None, **tables: Unpack[ProjectKeywords]) -> Analysis:
+    """Run a `source`: a project file, a book's file, a `Book`, or a dict with the tables of a project file.
 
-    Keyword arguments change single settings: `run("project.toml", simulation={"seed": 1})`.
+    `tables` change single settings: `run("project.toml", simulation={"seed": 1})`.
     `progress(task, fraction)` is called as long work advances.
     """
     return analyse(open_inputs(source, tables, progress))

@@ -39,7 +39,7 @@ def contributions_file(name: str) -> str:
 
 
 def load(folder: str | os.PathLike[str]) -> Analysis:
-    """Open what `tailcap run --out` or `write_report` wrote: the folder, or its `result.json` under any name.
+    """Open what `tailcap run --out` or `write_report` wrote: the `folder`, or its `result.json` under any name.
 
     The figures come from the JSON, and each position's contributions from the CSV files beside it, as far as they are
     there and add up to those figures. A loaded analysis has no `book`, and its results have no `distribution`.

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 import polars as pl
@@ -11,6 +11,7 @@ import polars as pl
 from tailcap.aggregation.model import whole
 from tailcap.analysis.changes import Move, simulate_together, total_beside
 from tailcap.analysis.inputs import Inputs, Source, open_inputs
+from tailcap.analysis.keywords import ProjectKeywords
 from tailcap.core.display import Tabular
 from tailcap.core.errors import InputError
 from tailcap.core.holding import Worsening
@@ -71,10 +72,10 @@ class Sensitivity(Record, Tabular):
         return pl.DataFrame(ends, ["assumption", *End._fields], orient="row")
 
 
-def sensitivity(source: Source, *, progress: Progress | None = None, **tables: Any) -> Sensitivity:
+def sensitivity(source: Source, *, progress: Progress | None = None, **tables: Unpack[ProjectKeywords]) -> Sensitivity:
     """Move the PDs, the LGDs, the correlations, the copula, downturn LGD and the links between risks, one at a time.
 
-    `source` and the keyword arguments are those of `run`. The project's `[sensitivity]` table sets the ranges.
+    `source`, `progress` and `tables` are those of `run`. The project's `[sensitivity]` table sets the ranges.
     """
     return sensitivity_of(open_inputs(source, tables, progress))
 

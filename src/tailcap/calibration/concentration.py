@@ -70,9 +70,9 @@ def fit_basel_consistent(
     """The asset correlation at which a reference book needs its Basel capital (Hibbeln 2010, equation 5.7).
 
     `book` is the portfolio that counts as well diversified, and `dependence` gives its sector correlations and copula.
-    Its capital by `method`, on VaR at 99.9% or ES at 99.72%, is matched to that of `asrf` at 99.9%. The form "curve"
-    scales both ends of equation (5.8) by one factor and leaves retail classes at Basel's correlation; "constant" is
-    one correlation for all.
+    Its capital by `method`, on VaR at 99.9% or ES at 99.72%, is matched to that of `asrf` at 99.9%. The `form` "curve"
+    scales both ends of equation (5.8) by one factor and leaves retail classes at Basel's correlation; "constant" is one
+    correlation for all. `measure` chooses between VaR and ES, and `seed` fixes the random numbers.
     """
     options = _Matching.parse({"form": form, "method": method, "measure": measure, "seed": seed})
     if book.loadings:
@@ -155,8 +155,9 @@ def fit_diversification_factor(
 ) -> SettingFit:
     """The coefficients of `diversification_factor` for the sectors and correlations that `dependence` gives this book.
 
-    They are fitted to the ES of random `portfolios` by `method`: 50,000 by "pykhtin" or 1,000 by "simulation", unless
-    a number is given. Without a book, the sectors are the eleven built-in ones.
+    They are fitted to the ES of random `portfolios` by `method`: 50,000 by "pykhtin" or 1,000 by "simulation", unless a
+    number is given. Without a book, the sectors are the eleven built-in ones. `seed` fixes the random numbers. `book`
+    and `progress` are as for `simulation`.
     """
     found = refit_diversification_factor(
         book, dependence, method=method, portfolios=portfolios, seed=seed, progress=progress
@@ -167,7 +168,11 @@ def fit_diversification_factor(
 def fit_infection(
     *, level: float = ES_LEVEL, match_expected_loss: bool = False, seed: int = 0, progress: Progress | None = None
 ) -> SettingFit:
-    """The coefficients of `infection`, fitted to the simulated ES at `level` of Düllmann's (2006) 360 portfolios."""
+    """The coefficients of `infection`, fitted to the simulated ES at `level` of Düllmann's (2006) 360 portfolios.
+
+    With `match_expected_loss`, the model's expected loss is held to the book's. `seed` fixes the random numbers.
+    `progress` is as for `simulation`.
+    """
     found = refit_infection(level=level, match_expected_loss=match_expected_loss, seed=seed, progress=progress)
     title = f"The logarithm of the infection probability, fitted to ES at {100 * level:.10g}%."
     return _fit_of(found, title, "infection", match_expected_loss=bool(match_expected_loss))

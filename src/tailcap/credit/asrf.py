@@ -28,6 +28,8 @@ def asrf(book: Book, *, levels: Sequence[float] = DEFAULT_LEVELS, measure: Measu
     It has no maturity adjustment and no floors, which makes it the like-for-like base for concentration add-ons.
     It sees neither large names nor sectors, and ignores the book's own asset correlations. All figures and
     contributions are exact. Given the factor, an obligor and its guarantor default independently.
+
+    `book`, `levels` and `measure` are as for `simulation`.
     """
     request = Request(levels, measure)
     loading = np.sqrt(basel_correlation(book.basel_pd, book.asset_class, book.turnover))

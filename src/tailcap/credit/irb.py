@@ -1,7 +1,7 @@
 """The regulatory capital of the internal ratings-based approach."""
 
 from dataclasses import replace
-from typing import Any, TypedDict
+from typing import Any, TypedDict, Unpack
 
 import numpy as np
 
@@ -38,9 +38,18 @@ class IrbDetails(TypedDict):
     rwa: float
 
 
+class IrbKeywords(TypedDict, total=False):
+    """The keys of `[irb]`."""
+
+    pd_floor: float
+    revolving_pd_floor: float
+    sovereign_pd_floor: float
+    scaling_factor: float
+
+
 @takes_book
 @HONOURED["irb"]
-def irb(book: Book, **settings: Any) -> Result[IrbDetails]:
+def irb(book: Book, **settings: Unpack[IrbKeywords]) -> Result[IrbDetails]:
     """Pillar 1 capital by the Basel Committee's risk-weight functions (CRE31, CRE32), for all asset classes.
 
     The result has the one level 99.9% and no ES. `capital` is Σ K × exposure, `expected_loss` is the regulatory
@@ -49,7 +58,7 @@ def irb(book: Book, **settings: Any) -> Result[IrbDetails]:
 
     A guaranteed amount counts as a loan to its guarantor, if that needs less capital. Short positions count as 0.
 
-    `settings` are the keys of the project file's `[irb]` table.
+    `settings` are the keys of the project file's `[irb]` table. `book` is as for `simulation`.
     """
     request = Request([BASEL_LEVEL], "var")
     rules = IrbSettings.parse(settings)

@@ -7,7 +7,8 @@ from typing import Annotated
 from tailcap.calibration.macro import MacroFit, fit_macro, split_term
 from tailcap.core.errors import InputError
 from tailcap.core.settings import Label, Settings
-from tailcap.inputs.macro_tables import RateUnit, months_of, read_rates, read_variables
+from tailcap.inputs.histories import RateUnit
+from tailcap.inputs.macro_tables import months_of, read_rates, read_variables
 from tailcap.tables.files import Files
 from tailcap.tables.options import File
 

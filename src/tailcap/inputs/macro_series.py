@@ -3,13 +3,14 @@
 import os
 import re
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import polars as pl
 
 from tailcap.calibration.gvar.panel import Panel
 from tailcap.core.errors import InputError, Problem, quoted
+from tailcap.core.keywords import TableKeywords
 from tailcap.core.names import find_labels
 from tailcap.core.notes import Note, info
 from tailcap.inputs.matrix import labelled
@@ -37,13 +38,13 @@ def read_macro_series(
     start: str | None = None,
     end: str | None = None,
     variables: Sequence[str] | None = None,
-    **settings: Any,
+    **settings: Unpack[TableKeywords],
 ) -> Panel:
     """Read the input of `fit_gvar` from files or data frames.
 
-    `series` has one row for each country and quarter, and a column for each variable: by default those of y, Dp, r, ep
-    and e that it has. `weights` is a labelled matrix with each country's trade partners in its row. `start` and `end`
-    are quarters such as "1980Q1". `settings` are those of every table, and apply to `series`.
+    `series` has one row for each country and quarter, and a column for each of the `variables`: by default those of y,
+    Dp, r, ep and e that it has. `weights` is a labelled matrix with each country's trade partners in its row. `start`
+    and `end` are quarters such as "1980Q1". `settings` are those of every table, and apply to `series`.
     """
     spelled = {name.casefold(): name for name in _MEANINGS}
     names = list(dict.fromkeys(spelled.get(name.casefold(), name) for name in variables or _MEANINGS))

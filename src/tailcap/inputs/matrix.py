@@ -5,12 +5,13 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import PurePath
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import polars as pl
 
 from tailcap.core.errors import InputError, Problem, quoted
+from tailcap.core.keywords import TableKeywords
 from tailcap.core.matrix import CorrelationMatrix
 from tailcap.core.names import find_labels
 from tailcap.core.notes import Note, info, warning
@@ -62,8 +63,8 @@ def _only_words(cells: pl.Series) -> bool:
     return bool(cells.str.contains(r"\pL").any()) and not any(map(looks_like_number, cells.drop_nulls()))
 
 
-def read_matrix(source: str | os.PathLike[str] | Any, **settings: Any) -> CorrelationMatrix:
-    """Read a labelled correlation matrix from a file or a data frame, for `Dependence`.
+def read_matrix(source: str | os.PathLike[str] | Any, **settings: Unpack[TableKeywords]) -> CorrelationMatrix:
+    """Read a labelled correlation matrix from a `source`, which is a file or a data frame, for `Dependence`.
 
     The first column and the header hold the labels, in any order. One triangle is enough, and percent is recognised
     by the diagonal. `settings` are those of every table, such as `sheet` and `decimal`.

@@ -81,8 +81,9 @@ def risk_interaction(
 ) -> ScenarioInteraction:
     """Compare integrated capital with the sum of credit and market capital, as in Breuer et al. (2008), section 2.
 
-    The factors have shape (scenarios,) or (scenarios, factors). `value(a, e)` always receives arrays of these two
-    shapes and returns the portfolio's value in each scenario. `reference` is the point (a₀, e₀); it may be infinite.
+    `credit_factors` and `market_factors` have shape (scenarios,) or (scenarios, factors). `value(a, e)` always receives
+    arrays of these two shapes and returns the portfolio's value in each scenario. `reference` is the point (a₀, e₀); it
+    may be infinite. `levels` and `measure` are as for `simulation`.
 
     The scenarios are taken as independent draws, and the figures carry standard errors. With `probabilities` they
     are the whole distribution instead, and the figures are exact.

@@ -14,9 +14,9 @@ from tailcap.report.writing import Content, as_json, write_csv, write_files
 
 
 def write_report(analysis: Analysis, folder: str | os.PathLike[str]) -> list[Path]:
-    """Write `result.json`, `report.html`, `report.xlsx` and the contributions, and return their paths.
+    """Write `result.json`, `report.html`, `report.xlsx` and the contributions of an `analysis` into a `folder`.
 
-    Either all files are replaced, or none.
+    It returns their paths. Either all files are replaced, or none.
     """
     with blaming_the_file(analysis):
         return write_files(Path(folder), report_files(analysis), analysis.locations)

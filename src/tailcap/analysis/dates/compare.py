@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple, Unpack
 
 import polars as pl
 
@@ -12,6 +12,7 @@ from tailcap.aggregation.roles import BookTotals
 from tailcap.analysis.changes import Move, simulate_together
 from tailcap.analysis.dates.path import DRIVERS, Matched, path, ways
 from tailcap.analysis.inputs import Inputs, Source, open_inputs
+from tailcap.analysis.keywords import ProjectKeywords
 from tailcap.analysis.outcome import Provenance
 from tailcap.core.display import Tabular
 from tailcap.core.horizon import span
@@ -74,11 +75,13 @@ class Comparison(Record, Tabular):
         return pl.DataFrame([driver._asdict() for driver in self.drivers])
 
 
-def compare(old: Source, new: Source, *, progress: Progress | None = None, **tables: Any) -> Comparison:
+def compare(
+    old: Source, new: Source, *, progress: Progress | None = None, **tables: Unpack[ProjectKeywords]
+) -> Comparison:
     """Why the bank's capital changed from one project, or book, to another.
 
-    Each is what `run` takes, and keyword arguments change the settings of both. The level and the measure are the new
-    project's.
+    `old` and `new` are what `run` takes, and so are `progress` and the `tables`, which change the settings of both.
+    The level and the measure are the new project's.
     """
     return compare_inputs(open_inputs(old, tables), open_inputs(new, tables, progress))
 

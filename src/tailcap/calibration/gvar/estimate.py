@@ -125,9 +125,10 @@ def fit_gvar(
     """Estimate each country's error-correction model on its own, and solve them together.
 
     A country's foreign variables are the trade-weighted averages of the others' (Breuer et al. 2008, section 4).
-    Exchange rates are quoted against the currency of the country `home`; without one, the model is estimated anew
-    once its use names one. Lags count in levels. `rank` is the number of long-run relations, for all countries or by
-    country; where none is given, the trace test at 5% chooses it, and it is lowered if the model is explosive.
+    Exchange rates are quoted against the currency of the country `home`; without one, the model is estimated anew once
+    its use names one. Lags count in levels. `rank` is the number of long-run relations, for all countries or by
+    country; where none is given, the trace test at 5% chooses it, and it is lowered if the model is explosive. `panel`
+    comes from `read_macro_series`. `lags` are those of a country's own variables, and `foreign_lags` of the others.
     """
     orders = Orders.parse({"lags": lags, "foreign_lags": foreign_lags, "rank": rank})
     return _fitted(Sample(panel, orders), None if home is None else country_in(panel.series, home))

@@ -93,7 +93,7 @@ def accuracy_study(portfolios: int = 100, *, seed: int = 0, progress: Progress |
     """Set each approximation against the simulated ES at 99.72% of random books of 5,000 loans.
 
     There are `portfolios` books in each of the chapter's four settings. The regression models have their published
-    coefficients, and both VaRs are at 99.9%.
+    coefficients, and both VaRs are at 99.9%. `seed` fixes the random numbers. `progress` is as for `simulation`.
     """
     options = _Study.parse({"portfolios": portfolios, "seed": seed})
     rows = []

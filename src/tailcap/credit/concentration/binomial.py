@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Annotated, Any, Self, TypedDict
+from typing import Annotated, Any, Self, TypedDict, Unpack
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -90,6 +90,8 @@ def binomial_expansion(
 
     Hibbeln (2010), equations (5.43) to (5.52). Their number, the diversity score, is found in linear time and rounded
     to a whole number. A binomial tail is much thinner than that of correlated defaults, so this understates capital.
+
+    `book`, `dependence`, `levels` and `measure` are as for `simulation`.
     """
     request = Request(levels, measure)
     factors = gaussian_factors(book, dependence)
@@ -98,6 +100,17 @@ def binomial_expansion(
     note = info("binomial-thin-tail", message)
     result = _result(request, book, equal, equal.distribution(), [*factors.notes, note], {})
     return with_warnings(result, "binomial-expansion", book)
+
+
+class InfectionKeywords(TypedDict, total=False):
+    """The keys of `[infection]`."""
+
+    probability: float | None
+    coefficients: Sequence[float] | None
+    refit: bool
+    seed: int
+    match_expected_loss: bool
+    warnings: Sequence[Any]
 
 
 @takes_book
@@ -110,7 +123,7 @@ def infection(
     levels: Sequence[float] = DEFAULT_LEVELS,
     measure: Measure = "var",
     progress: Progress | None = None,
-    **settings: Any,
+    **settings: Unpack[InfectionKeywords],
 ) -> Result[BinomialDetails]:
     """Düllmann's (2006) infection model: the binomial expansion, with defaults that infect each other.
 
@@ -118,7 +131,8 @@ def infection(
     the average PD and the average correlations, which needs two sectors or more. It tends to overstate ES, most of all
     on books with mixed PDs. `expected_loss` is the book's; the model's own is `details["model_expected_loss"]`.
 
-    `settings` are the keys of the project file's `[infection]` table.
+    `settings` are the keys of the project file's `[infection]` table. `book`, `dependence`, `levels`, `measure` and
+    `progress` are as for `simulation`.
     """
     request = Request(levels, measure)
     options = InfectionSettings.parse(settings)

@@ -1,7 +1,7 @@
 """The `diversification-factor` model."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any, Literal, Self, TypedDict
+from typing import Annotated, Any, Literal, Self, TypedDict, Unpack
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -59,6 +59,16 @@ class FactorDetails(TypedDict):
     coefficients: list[float]
 
 
+class DiversificationKeywords(TypedDict, total=False):
+    """The keys of `[diversification_factor]`."""
+
+    coefficients: Literal["pykhtin", "simulation"] | Sequence[float] | None
+    refit: Literal["pykhtin", "simulation"] | None
+    portfolios: int | None
+    seed: int
+    warnings: Sequence[Any]
+
+
 @takes_book
 @HONOURED["diversification-factor"]
 @on_equivalent_loans
@@ -69,7 +79,7 @@ def diversification_factor(
     levels: Sequence[float] = DEFAULT_LEVELS,
     measure: Measure = "var",
     progress: Progress | None = None,
-    **settings: Any,
+    **settings: Unpack[DiversificationKeywords],
 ) -> Result[FactorDetails]:
     """The capital of `asrf`, times a factor for the concentration and the correlation of the book's sectors.
 
@@ -78,7 +88,8 @@ def diversification_factor(
     the VaR with a tail 2.8 times as thin. The published coefficients hold for the built-in sector matrix and
     Basel-consistent asset correlations; for others, refit them. It does not see large names.
 
-    `settings` are the keys of the project file's `[diversification_factor]` table.
+    `settings` are the keys of the project file's `[diversification_factor]` table. `book`, `dependence`, `levels`,
+    `measure` and `progress` are as for `simulation`.
     """
     request = Request(levels, measure)
     options = DiversificationFactorSettings.parse(settings)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal, TypedDict, Unpack
 
 import numpy as np
 from pydantic import Field
@@ -44,6 +44,15 @@ class GranularitySettings(Settings):
     """Let the capital that enters their formulas include the IRB maturity adjustment."""
 
 
+class GranularityKeywords(TypedDict, total=False):
+    """The keys of `[granularity]`."""
+
+    method: Literal["vasicek", "full", "simplified"]
+    lgd_variance_ratio: float | None
+    factor_precision: float
+    maturity_adjustment: bool
+
+
 @takes_book
 @HONOURED["granularity"]
 @on_equivalent_loans
@@ -53,7 +62,7 @@ def granularity(
     *,
     levels: Sequence[float] = DEFAULT_LEVELS,
     measure: Measure = "var",
-    **settings: Any,
+    **settings: Unpack[GranularityKeywords],
 ) -> Result[ExpansionDetails]:
     """The loss of an infinitely fine book with one factor, plus an adjustment for the size of its names.
 
@@ -65,7 +74,8 @@ def granularity(
     Sectors are ignored: "vasicek" takes the asset correlations of `dependence` if that has one factor, and else
     Basel's, so that it adds to `asrf`. All three overstate the risk of a book with a few dozen names.
 
-    `settings` are the keys of the project file's `[granularity]` table.
+    `settings` are the keys of the project file's `[granularity]` table. `book`, `levels` and `measure` are as for
+    `simulation`.
     """
     request = Request(levels, measure)
     options = GranularitySettings.parse(settings)

@@ -28,9 +28,10 @@ class ConcentrationSettings(Settings):
 def concentration_measures(book: Book, by: str | Sequence[str] | None = None, *, top: int = 10) -> pl.DataFrame:
     """One row of measures for each column in `by`; by default for the obligors and the sectors.
 
-    With s the groups' shares of exposure, `hhi` is Σ s², `effective_number` is 1 / HHI, and `gini` is
-    Σ (2i − 1) s_(i) / n − 1 over the ascending shares. `top_share` is the share of the `top` largest. Groups with no
-    exposure, net of short positions, do not count, and blank cells form one group. Each loan of a pool is an obligor.
+    With s the groups' shares of exposure, `hhi` is Σ s², `effective_number` is 1 / HHI, and `gini` is Σ (2i − 1) s_(i)
+    / n − 1 over the ascending shares. `top_share` is the share of the `top` largest. Groups with no exposure, net of
+    short positions, do not count, and blank cells form one group. Each loan of a pool is an obligor. `book` is as for
+    `simulation`.
     """
     top = ConcentrationSettings.parse({"top": top}).top
     if by is None:

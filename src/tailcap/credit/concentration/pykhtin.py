@@ -38,6 +38,8 @@ def pykhtin(
 
     It needs the Gaussian copula. It is an expansion in the risk that one factor leaves unexplained, and loses its
     accuracy with few large names or nearly independent sectors; the notes then say so.
+
+    `book`, `dependence`, `levels` and `measure` are as for `simulation`.
     """
     request = Request(levels, measure)
     factors = gaussian_factors(book, dependence)

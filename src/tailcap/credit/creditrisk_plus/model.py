@@ -1,7 +1,7 @@
 """The `creditrisk-plus` model."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, TypedDict, Unpack
 
 import numpy as np
 
@@ -28,6 +28,22 @@ from tailcap.tables.files import Files
 _HIGHEST_LEVEL = 0.999999999
 
 
+class CreditRiskPlusKeywords(TypedDict, total=False):
+    """The keys of `[creditrisk_plus]`."""
+
+    sectors: Literal["independent", "single", "variance-matched", "hidden-gamma", "compound-gamma"]
+    sector_variance: float | Mapping[str, float] | None
+    sector_covariance: Mapping[str, Mapping[str, float]] | None
+    common_variance: float | None
+    common_shape: float | None
+    intensity: Literal["pd", "log-survival"]
+    lgd_distribution: Sequence[Sequence[float]] | None
+    loss_unit: float | None
+    rounding: Literal["stochastic", "up", "nearest"]
+    interpolate: bool
+    contributions: bool
+
+
 @takes_book
 @HONOURED["creditrisk-plus"]
 @on_equivalent_loans
@@ -39,7 +55,7 @@ def creditrisk_plus(
     measure: Measure = "var",
     lgd_table: Any = None,
     files: Files | None = None,
-    **settings: Any,
+    **settings: Unpack[CreditRiskPlusKeywords],
 ) -> Result[CreditRiskPlusDetails]:
     """The one-year default losses of CreditRisk+ (CSFB 1997), without simulation.
 
@@ -51,6 +67,7 @@ def creditrisk_plus(
     `settings` are the keys of the project file's `[creditrisk_plus]` table. `dependence` gives the correlation between
     sectors and, unless the settings or the book's `pd_sd` give sector variances, the variance of the loss to match.
     `lgd_table` may also be a data frame. A run passes its `files`, which find that table and record its checksum.
+    `book`, `levels` and `measure` are as for `simulation`.
     """
     request = Request(levels, measure)
     options = CreditRiskPlusSettings.parse(settings)
@@ -74,8 +91,8 @@ def creditrisk_plus(
     solutions = Solver(model.portfolio, model.factors, options).solve(request.levels)
     figures = []
     for level, solution in zip(request.levels, solutions, strict=True):
-        var, es = solution.lattice.figures(level, options.interpolate)
-        figures.append(Tail(var=portfolio.certain_loss + var, es=portfolio.certain_loss + es))
+        quantile, shortfall = solution.lattice.figures(level, options.interpolate)
+        figures.append(Tail(var=portfolio.certain_loss + quantile, es=portfolio.certain_loss + shortfall))
     lattice = solutions[-1].lattice
     std, std_parts = std_contributions(covariances(lattice))
     allocation = None

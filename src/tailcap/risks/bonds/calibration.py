@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Unpack
 
 import numpy as np
 from pydantic import Field
@@ -14,6 +14,7 @@ from tailcap.calibration.links import LinkName
 from tailcap.calibration.short_rate import ShortRateFit, fit_short_rate
 from tailcap.calibration.spreads import Pricing, SpreadsFit, fit_spreads
 from tailcap.core.errors import InputError, quoted
+from tailcap.core.keywords import TableKeywords
 from tailcap.core.notes import info
 from tailcap.core.settings import Number, OneOrMore, Settings, Whole
 from tailcap.inputs import histories
@@ -58,13 +59,15 @@ def calibrate_short_rate(
     smoothing: float | None = None,
     lags: int | None = None,
     iterations: int = 500,
-    **table: Any,
+    **table: Unpack[TableKeywords],
 ) -> ShortRateFit:
     """Fit the Vasicek model to a table of dates and yields, with a column such as "3m" or "10y" for each maturity.
 
     Each period of the `frequency` (default: the data's own, at most monthly) is represented by its last yields.
     `factors` is 1 or 2, and `smoothing` is the Hodrick-Prescott parameter. `table` holds the settings of every table,
-    such as `sheet`.
+    such as `sheet`. `yields` is that file or data frame, and `maturities` chooses its columns. `unit` is "percent",
+    "bp" or "fraction", by default as the figures look. `lags` are those of the Newey-West errors, and `iterations`
+    limits the search.
     """
     options = _Options.of(
         factors=factors,
@@ -90,13 +93,14 @@ def calibrate_defaults(
     groups: Mapping[str, Sequence[str]] | None = None,
     lags: int | None = None,
     iterations: int = 500,
-    **table: Any,
+    **table: Unpack[TableKeywords],
 ) -> DefaultsFit:
     """Fit a link function for each rating to a table of `date` (or year), `rating`, `obligors` and `defaults`.
 
-    It may hold default rates instead, and have columns for each rating.
-    `rate` adds the rate factor: a short-rate fit, or its file of series. `groups` pools ratings:
-    `{"IG": ["A", "BBB"]}`. `table` holds the settings of every table, such as `where`.
+    It may hold default rates instead, and have columns for each rating. `rate` adds the rate factor: a short-rate fit,
+    or its file of series. `groups` pools ratings: `{"IG": ["A", "BBB"]}`. `table` holds the settings of every table,
+    such as `where`. `counts` is that file or data frame. `link` is "probit", "logit" or "poisson". `slopes` are fitted
+    for "each" rating, or are "common". `lags` are those of the Newey-West errors, and `iterations` limits the search.
     """
     options = _Options.of(link=link, slopes=slopes, groups=groups, lags=lags, iterations=iterations)
     obligors, defaults, _ = default_counts(read_source(counts, COUNT_COLUMNS, table), options.groups)
@@ -118,12 +122,15 @@ def calibrate_spreads(
     unit: histories.RateUnit | None = None,
     lags: int | None = None,
     iterations: int = 500,
-    **table: Any,
+    **table: Unpack[TableKeywords],
 ) -> SpreadsFit:
     """Fit a risk-neutral link function to each column of a table of dates and credit spreads.
 
     `cycle` and `rate` are the two earlier fits, or their files of series. Spreads are averaged over each period of the
-    `frequency`. `ratings` chooses columns, and `groups` averages or renames them: `{"B": ["HY"]}`.
+    `frequency`. `ratings` chooses columns, and `groups` averages or renames them: `{"B": ["HY"]}`. `spreads` is that
+    file or data frame, and `lgd` and `maturity` are those of the bonds behind it. `unit` is "percent", "bp" or
+    "fraction", by default as the figures look. `link`, `lags`, `iterations` and `table` are as for
+    `calibrate_defaults`.
     """
     options = _Options.of(
         link=link,

@@ -4,12 +4,13 @@ import datetime
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal, Unpack
 
 from tailcap.analysis.inputs import Inputs
 from tailcap.analysis.step import Step, holding_of
 from tailcap.core.errors import InputError, quoted
 from tailcap.core.honoured import OF_THE_BOOK, Honoured
+from tailcap.core.keywords import SimulationKeywords, TableKeywords
 from tailcap.core.notes import Note
 from tailcap.core.result import DEFAULT_LEVELS, Measure, Progress
 from tailcap.inputs.risk_types import RiskType
@@ -24,22 +25,37 @@ from tailcap.tables.files import Files
 from tailcap.tables.options import TableSettings
 
 
+class BondKeywords(TableKeywords, total=False):
+    """The keys of `[bonds]`."""
+
+    method: Literal["asymptotic", "simulation"] | None
+    link: Sequence[str] | None
+    horizon: float
+    rate: float | None
+    vasicek: Mapping[str, Any] | None
+    rate_factor: Literal["standardised", "percentage-points"]
+    cohorts: Sequence[Mapping[str, Any]]
+    calibration: Any
+    as_of: datetime.date | str | None
+
+
 def bonds(
     holdings: str | os.PathLike[str] | Any = None,
     *,
     levels: Sequence[float] = DEFAULT_LEVELS,
     measure: Measure = "var",
-    simulation: Mapping[str, Any] | None = None,
+    simulation: SimulationKeywords | None = None,
     progress: Progress | None = None,
-    **settings: Any,
+    **settings: Unpack[BondKeywords],
 ) -> BondRisk:
     """What bonds lose when defaults, spreads and rates move apart and together (Lucas and Verhoef 2012).
 
-    `holdings` is a file or a data frame of bonds; without it the cohorts are the portfolio. `settings` are the keys
-    of the project file's `[bonds]` table, and `simulation` holds those of `[simulation]`.
+    `holdings` is a file or a data frame of bonds; without it the cohorts are the portfolio. `settings` are the keys of
+    the project file's `[bonds]` table, and `simulation` holds those of `[simulation]`. `levels`, `measure` and
+    `progress` are as for `simulation`.
     """
     if isinstance(holdings, str | os.PathLike):
-        settings, holdings = {**settings, "path": os.fspath(holdings)}, None
+        settings["path"], holdings = os.fspath(holdings), None
     if isinstance(paths := settings.get("calibration"), list | tuple | os.PathLike):
         settings["calibration"] = str(paths) if isinstance(paths, os.PathLike) else [str(path) for path in paths]
     setup = open_bonds(BondsSettings.parse(settings), Files(), None, holdings).setup

@@ -2,11 +2,12 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Annotated, Any, Required, TypedDict, Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field
 
 from tailcap.calibration.gvar.checks import REMEDY, check_factors
@@ -15,6 +16,7 @@ from tailcap.calibration.gvar.model import Gvar
 from tailcap.calibration.gvar.year_ahead import Gdp, home_country, year_ahead
 from tailcap.core.checks import mismatches
 from tailcap.core.errors import InputError, Problem, counted, quoted
+from tailcap.core.keywords import TableKeywords
 from tailcap.core.matrix import CorrelationMatrix
 from tailcap.core.notes import info, warning
 from tailcap.core.settings import Fraction, Number, Settings
@@ -63,21 +65,39 @@ class GvarSettings(_GvarUse):
     """The gvar.toml of `tailcap calibrate gvar`."""
 
 
-def lognormal_factors(**settings: Any) -> Factors:
-    """Macro factors from the keys of `[fx_loans.factors]`: `names`, `mean`, `log_std`, `correlation`, ..."""
+class LognormalKeywords(TypedDict, total=False):
+    """The keys of `[fx_loans.factors]`."""
+
+    names: Required[Sequence[str]]
+    mean: Required[ArrayLike]
+    log_std: Required[ArrayLike]
+    correlation: ArrayLike | None
+    rate_shift: float
+    repair: bool
+
+
+def lognormal_factors(**settings: Unpack[LognormalKeywords]) -> Factors:
+    """Lognormal macro factors. `settings` are the keys of the project file's `[fx_loans.factors]` table."""
     lists = {key: value.tolist() if isinstance(value, np.ndarray) else value for key, value in settings.items()}
     return from_moments(LognormalSettings.parse(lists))
 
 
-def read_scenarios(source: str | os.PathLike[str] | Any, **settings: Any) -> Factors:
-    """Macro factors from a file or a data frame with one row for each scenario, and optionally its `probability`."""
+def read_scenarios(source: str | os.PathLike[str] | Any, **settings: Unpack[TableKeywords]) -> Factors:
+    """Macro factors from a file or a data frame with one row for each scenario, and optionally its `probability`.
+
+    `source` is that table, and `settings` are those of every table.
+    """
     return from_scenarios(read_source(source, SCENARIO_COLUMNS, settings))
 
 
 def gvar_factors(
     gvar: GvarFit | str | os.PathLike[str], home_currency: str, countries: Mapping[str, str], gdp: Gdp = "nominal"
 ) -> Factors:
-    """Macro factors from a fitted GVAR or its file. `countries` names the country that stands for each currency."""
+    """Macro factors from a fitted GVAR or its file. `countries` names the country that stands for each currency.
+
+    `gvar` is that fit, `home_currency` the currency of the results, and `gdp` says whether payment abilities follow
+    "nominal" or "real" GDP.
+    """
     if isinstance(gvar, GvarFit) and not gvar.model.stable:
         raise InputError("The GVAR is explosive, so its forecasts cannot be used. Estimate it with lower ranks.")
     model = gvar.model if isinstance(gvar, GvarFit) else read_gvar(os.fspath(gvar), Files())

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NotRequired, TypedDict
+from typing import Any, NotRequired, TypedDict, Unpack
 
 import numpy as np
 import polars as pl
 
 from tailcap.core.book import Book
 from tailcap.core.errors import InputError, counted
+from tailcap.core.keywords import SimulationKeywords
 from tailcap.core.montecarlo.allocation import Shares, to_positions
 from tailcap.core.montecarlo.part import Part
 from tailcap.core.montecarlo.results import run_result, tail_means
@@ -42,7 +43,7 @@ def fx_loans(
     levels: Sequence[float] = DEFAULT_LEVELS,
     measure: Measure = "var",
     progress: Progress | None = None,
-    **simulation: Any,
+    **simulation: Unpack[SimulationKeywords],
 ) -> FxLoansResult:
     """Set the integrated capital of one-year loans beside their credit and market capital.
 
@@ -51,7 +52,10 @@ def fx_loans(
     their section 5, `reference_payment_ability` times the amount. Expected losses are exact; VaR and ES carry standard
     errors. Borrowers are independent given the macro factors, and have no income in a foreign currency.
 
-    `simulation` holds the keys of the project file's `[simulation]` table.
+    `simulation` holds the keys of the project file's `[simulation]` table. `loans` come from `read_loans`, and
+    `factors` from `lognormal_factors`, `read_scenarios` or `gvar_factors`. Amounts are in the `home_currency`.
+    `target_profit`, for each unit lent, sets the spread of loans that have none. `levels`, `measure` and `progress` are
+    as for `simulation`.
     """
     given = {"target_profit": target_profit, "reference_payment_ability": reference_payment_ability}
     settings = FxModelSettings.parse({"home_currency": home_currency, **given})

@@ -2,7 +2,7 @@
 
 import os
 from dataclasses import replace
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, Unpack
 
 import numpy as np
 import polars as pl
@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 
 from tailcap.core.errors import InputError, Problem, counted
 from tailcap.core.groups import number
+from tailcap.core.keywords import TableKeywords
 from tailcap.core.notes import once, warning
 from tailcap.core.ratings import RatingScale
 from tailcap.core.settings import Label, Number, Positive, Settings, Whole
@@ -100,17 +101,19 @@ class FxLoansSettings(LoanTableSettings, FxModelSettings):
         return self
 
 
-def read_loans(source: str | os.PathLike[str] | Any, **settings: Any) -> Loans:
-    """Read currency loans from a file (CSV, Excel, Parquet) or a data frame (pandas, Polars, a dict of columns).
+class LoanKeywords(TableKeywords, total=False):
+    rating_scale: Any
+
+
+def read_loans(source: str | os.PathLike[str] | Any, **settings: Unpack[LoanKeywords]) -> Loans:
+    """Read currency loans from a `source`: a file, or a data frame (pandas, Polars, a dict of columns).
 
     The columns are `amount`, `currency`, `payment_ability`, `pd` or `rating`, and optionally `id` and `spread`.
     `settings` are those of every table, and `rating_scale`.
     """
     is_path = isinstance(source, str | os.PathLike)
-    settings |= {"path": source} if is_path else {}
-    parsed = LoanTableSettings.parse(
-        {k: os.fspath(v) if isinstance(v, os.PathLike) else v for k, v in settings.items()}
-    )
+    given = {**settings, "path": source} if is_path else settings
+    parsed = LoanTableSettings.parse({k: os.fspath(v) if isinstance(v, os.PathLike) else v for k, v in given.items()})
     table = read_tape(parsed, _COLUMNS, key="fx_loans", files=Files(), frame=None if is_path else source)
     return _loans(table, read_scale(parsed.rating_scale, "fx_loans.rating_scale", Files()))
 

@@ -3,13 +3,14 @@
 import os
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Annotated, Any, Unpack
 
 from pydantic import Field
 
 from tailcap.calibration.loans.fit import By, LoansFit, fit_loans
 from tailcap.calibration.loans.ratings import Estimator, Rows
 from tailcap.core.errors import InputError, Problem
+from tailcap.core.keywords import TableKeywords
 from tailcap.core.notes import Note
 from tailcap.core.settings import Label, Number, Settings, Whole
 from tailcap.inputs import loan_history
@@ -50,7 +51,7 @@ def calibrate_loans(
     first: str | None = None,
     last: str | None = None,
     seed: int = 0,
-    **table: Any,
+    **table: Unpack[TableKeywords],
 ) -> LoansFit:
     """Estimate each grade's PD, the asset correlation and the transitions, and draw likely sets of them.
 

@@ -2,12 +2,13 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal
+from typing import Any, Literal, Unpack
 
 from tailcap.core.arguments import takes_book
 from tailcap.core.book import Book
 from tailcap.core.dependence import Dependence
 from tailcap.core.economy import EconomySettings
+from tailcap.core.keywords import SimulationKeywords
 from tailcap.core.result import DEFAULT_LEVELS, Measure, Progress, Result
 from tailcap.credit.migration import migration as simulate_migration
 from tailcap.credit.simulation import model
@@ -34,14 +35,15 @@ def migration(
     levels: Sequence[float] = DEFAULT_LEVELS,
     measure: Measure = "var",
     progress: Progress | None = None,
-    **settings: Any,
+    **settings: Unpack[SimulationKeywords],
 ) -> Result:
     """Simulate a year's change in the value of a rated book, from downgrades, upgrades and defaults.
 
     `transitions`, `curves` and `spreads` are files or data frames; `spreads` may also be `{grade: spread}`. Without
-    curves or spreads, the book's `value_<grade>` columns give the values. `where` chooses the positions
-    that are marked to market, and with `pds="book"` these keep their own PDs.
-    `settings` are the keys of `[simulation]`.
+    curves or spreads, the book's `value_<grade>` columns give the values. `where` chooses the positions that are marked
+    to market, and with `pds="book"` these keep their own PDs. `settings` are the keys of `[simulation]`. `rate` is the
+    risk-free rate under the spreads, and `pro_rata` scales up rows of the matrix that fall short of 100%. `book`,
+    `dependence`, `levels`, `measure` and `progress` are as for `simulation`.
     """
     tables = {"transitions": transitions, "curves": curves, "spreads": spreads}
     tables = {key: os.fspath(table) if isinstance(table, os.PathLike) else table for key, table in tables.items()}
@@ -57,7 +59,13 @@ def migration(
         frames,
     )
     return simulate_migration(
-        book, dependence, revaluation=values, levels=levels, measure=measure, progress=progress, simulation=settings
+        book,
+        dependence,
+        revaluation=values,
+        levels=levels,
+        measure=measure,
+        progress=progress,
+        simulation=dict(settings),
     )
 
 
@@ -72,7 +80,7 @@ def simulation(
     rollover: bool = True,
     persistence: float | None = None,
     progress: Progress | None = None,
-    **settings: Any,
+    **settings: Unpack[SimulationKeywords],
 ) -> Result[SimulationDetails]:
     """Simulate the default losses of the multi-factor Merton model, up to a `horizon` in years.
 
@@ -83,8 +91,9 @@ def simulation(
 
     The result's `years` hold the cumulative loss at the end of each year. Without `rollover`, loans run off by their
     maturity and amortisation. With a `persistence`, each year has its own factors, with that correlation to the year
-    before. `settings` are the keys of the project file's `[simulation]` table.
-    `progress(task, fraction)` is called as the work advances.
+    before. `settings` are the keys of the project file's `[simulation]` table. `progress(task, fraction)` is called as
+    the work advances. `book` comes from `read_book`, and `dependence` holds its correlations and copula. `levels` are
+    confidence levels, such as 0.999. Capital is the `measure`, "var" or "es", less the expected loss.
     """
     run = RunSettings.parse({"horizon": horizon, "rollover": rollover})
     economy = EconomySettings.parse({"persistence": persistence})

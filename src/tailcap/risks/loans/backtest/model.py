@@ -3,12 +3,13 @@
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import polars as pl
 
 from tailcap.analysis.inputs import Inputs, Source, open_inputs
+from tailcap.analysis.keywords import ProjectKeywords
 from tailcap.core.display import Tabular
 from tailcap.core.montecarlo.exceedance import aimed_exceedance
 from tailcap.core.notes import Note, info, once
@@ -68,10 +69,12 @@ class Backtest(Record, Tabular):
         return pl.DataFrame(self.grades)
 
 
-def backtest(source: Source, defaults: Any, *, progress: Progress | None = None, **tables: Any) -> Backtest:
+def backtest(
+    source: Source, defaults: Any, *, progress: Progress | None = None, **tables: Unpack[ProjectKeywords]
+) -> Backtest:
     """Set one year's defaults against the project as it stood a year before.
 
-    - `source`, and further keyword arguments: as for `run`.
+    - `source` and `tables`: as for `run`.
     - `defaults`: a file or a data frame with the `obligor` of each default, and optionally its `loss`; or the
       settings of a table.
     - `progress`: called with a task and the share of it that is done.

@@ -4,13 +4,14 @@ import math
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, Unpack
 
 import numpy as np
 import polars as pl
 from pydantic import Field, model_validator
 
 from tailcap.analysis.inputs import Inputs, open_inputs
+from tailcap.analysis.keywords import ProjectKeywords
 from tailcap.analysis.steering import large_exposures
 from tailcap.analysis.steering.large_exposures import LargeExposure
 from tailcap.analysis.steering.limits import Usage, limits_of
@@ -89,13 +90,13 @@ def optimise(
     min: float = 0.5,
     max: float = 1.5,
     progress: Progress | None = None,
-    **tables: Any,
+    **tables: Unpack[ProjectKeywords],
 ) -> Optimum:
     """Scale each group of the loan book's column `by`, from `min` to `max`, for the least ES capital of the bank.
 
     The total exposure stays, the income does not fall where the book has a `margin`, and the project's limits hold.
-    Every loan of a group is scaled alike, so a larger group has larger loans and no new obligors. `source` and `tables`
-    are as for `tailcap.run`.
+    Every loan of a group is scaled alike, so a larger group has larger loans and no new obligors. `source`,
+    `progress` and `tables` are as for `tailcap.run`.
     """
     return find_optimum(open_inputs(source, tables, progress), by, min, max)
 

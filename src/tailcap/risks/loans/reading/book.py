@@ -1,10 +1,11 @@
 """From a table to a validated `Book`."""
 
+import datetime
 import os
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, Literal, Unpack
 
 import numpy as np
 import polars as pl
@@ -13,6 +14,7 @@ from tailcap.core.book import AsRead, Book
 from tailcap.core.doubts import doubts_in
 from tailcap.core.errors import InputError, Problem, counted, in_full
 from tailcap.core.groups import connect
+from tailcap.core.keywords import TableKeywords
 from tailcap.core.notes import Note, info, once
 from tailcap.core.ratings import RatingScale
 from tailcap.core.trials import Attempt, tried
@@ -41,7 +43,19 @@ from tailcap.tables.files import Files
 from tailcap.tables.headers import MULTIPLES, Column
 
 
-def read_book(source: str | os.PathLike[str] | Any = None, **settings: Any) -> Book:
+class BookKeywords(TableKeywords, total=False):
+    """The keys of `[book]`."""
+
+    rating_scale: Any
+    as_of: datetime.date | str | None
+    maturity_unit: Literal["years", "months", "days"] | None
+    negative: Literal["error", "zero", "net", "short"]
+    currency: str | None
+    exchange_rates: Any
+    lookup: Mapping[str, Any] | Sequence[Mapping[str, Any]]
+
+
+def read_book(source: str | os.PathLike[str] | Any = None, **settings: Unpack[BookKeywords]) -> Book:
     """Read a loan book from a file (CSV, Excel, Parquet) or a data frame (pandas, Polars, a dict of columns).
 
     `settings` are the keys of the project file's `[book]` table. `database` and `query` take the place of `source`.
@@ -54,7 +68,7 @@ def read_book(source: str | os.PathLike[str] | Any = None, **settings: Any) -> B
         files.frames["the data frame"] = {"rating": list(scale), "pd": list(scale.values())} if of_pds else scale
         settings["rating_scale"] = "the data frame"
     is_path = isinstance(source, str | os.PathLike)
-    parsed = BookSettings.parse(files.with_frames(settings | ({"path": source} if is_path else {}), "book"))
+    parsed = BookSettings.parse(files.with_frames({**settings, **({"path": source} if is_path else {})}, "book"))
     table = book_table(parsed, files, frame=None if is_path else source)
     return book_of(table, parsed, read_scale(parsed.rating_scale, "book.rating_scale", files))
 
