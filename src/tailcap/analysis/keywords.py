@@ -33,3 +33,7 @@ class ProjectKeywords(TypedDict, total=False):
     market: _Table
     bonds: _Table
     fx_loans: _Table
+    trading: _Table
+    interest: _Table
+    operational: _Table
+    derivatives: _Table

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import polars as pl
@@ -21,6 +21,7 @@ from tailcap.core.dependence import Dependence
 from tailcap.core.errors import InputError, counted, suggestion
 from tailcap.core.holding import Holding, Trade
 from tailcap.core.keys import rough
+from tailcap.core.keywords import SimulationKeywords
 from tailcap.core.montecarlo.sums import Sum
 from tailcap.core.notes import Note, info
 from tailcap.core.result import Measure, Progress
@@ -40,7 +41,7 @@ def what_if(
     level: float | None = None,
     measure: Measure | None = None,
     progress: Progress | None = None,
-    **settings: Any,
+    **settings: Unpack[SimulationKeywords],
 ) -> WhatIf:
     """The change in expected loss and simulated capital from adding deals, removing positions, or both.
 
@@ -48,7 +49,7 @@ def what_if(
     files, and `part` says which part they enter. `remove` holds ids, or names of obligors. The break-even spread covers
     the change in expected loss and earns the `hurdle` rate on the change in capital; it leaves out funding and
     operating costs. `hurdle`, `level` and `measure` default to the project's, or to 10% and 99.9% VaR. `settings` are
-    the keys of the project file's `[simulation]` table.
+    the keys of the project file's `[simulation]` table. `dependence` and `progress` are as for `simulation`.
     """
     inputs = _inputs_of(book, dependence, add, level, measure, settings, progress)
     return Pricer(inputs, prepared=False).what_if(add=add, remove=remove, part=part, hurdle=hurdle)
@@ -165,9 +166,12 @@ def pricer(
     level: float | None = None,
     measure: Measure | None = None,
     progress: Progress | None = None,
-    **settings: Any,
+    **settings: Unpack[SimulationKeywords],
 ) -> Pricer:
-    """Simulate a bank once, so that its `what_if` prices deals at once. For the arguments, see `tailcap.what_if`."""
+    """Simulate a bank once, so that its `what_if` prices deals at once.
+
+    `book`, `dependence`, `level`, `measure`, `progress` and `settings` are as for `tailcap.what_if`.
+    """
     return Pricer(_inputs_of(book, dependence, None, level, measure, settings, progress))
 
 
