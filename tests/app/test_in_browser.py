@@ -6,6 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 import tailcap
+from tailcap.report.sections.decisions import what_if_answer
 from tests.app.browser import PATIENCE
 from tests.app.tapes import MARKUP, SCALE, SMALL, clean_book, write_messy_workbook
 
@@ -21,7 +22,7 @@ def test_from_a_messy_workbook_to_figures_that_the_command_line_repeats(user, se
     user.click("Run")
     expect(page.locator("#said")).to_contain_text("cannot be used until this is settled")
 
-    user.click('Read sheet "December"')
+    user.doing(page.get_by_role("button", name='Read sheet "December"').click)
     expect(page.locator("main")).to_contain_text(
         f"40 positions of 20 obligors, with an exposure of {book['exposure'].sum():,.2f}"
     )
@@ -62,8 +63,8 @@ def test_from_a_messy_workbook_to_figures_that_the_command_line_repeats(user, se
         archive.extractall(tmp_path / "unpacked")
     assert figures(command("run", "unpacked/project.toml", "--json").json) == figures(shown)
     assert shown["adequacy"]["available"] == 5e6
-    (tmp_path / "deal.csv").write_text("obligor,exposure,pd,sector\nNewcomer,3000000,0.02,Trade\n")
-    assert user_sees in " ".join(command("what-if", "unpacked/project.toml", "--add", "deal.csv").out.split())
+    deal = {"obligor": "Newcomer", "exposure": 3e6, "pd": 0.02, "sector": "Trade"}
+    assert user_sees in what_if_answer(tailcap.pricer(tmp_path / "unpacked/project.toml").what_if(add=deal))
 
     dependence = {"asset_correlation": 0.2, "sector_correlation": 0.5}
     clean = tailcap.run(

@@ -106,6 +106,11 @@ def test_a_deal_takes_what_it_leaves_out_from_its_obligor_and_says_that_a_breach
     answer = " ".join(do.session.trials["deal"].report.summary.verdict)
     assert re.search(r'widen a breach that the bank has already: "B" from 250\S* to 300\S*, against 200', answer)
     assert "no limit" not in answer
+    assert (
+        do("price_each", files={"deals.csv": "obligor,sector,exposure,pd\nNew,Trade,5,0.01\nOther,Trade,9,0.02\n"})
+        == ""
+    )
+    assert len(do.session.trials["deal"].report.chapters[0].tables[0].rows) == 2
 
 
 def test_entities_a_further_risk_a_plan_and_a_backtest_are_set_up_by_their_forms(do):

@@ -134,13 +134,30 @@ def run(inputs: Inputs, progress: Progress) -> Outcome:
     return Outcome(analysis, View.of(Branch.of(analysis), bank.group_by))
 
 
-def deal(
-    inputs: Inputs, progress: Progress, title: str, add: Tables | Sequence[str], remove: Sequence[str]
-) -> Document:
-    """`add` is the cells of one typed loan, in fractions and in the unit of the results, or else names of files."""
-    bank = _open(inputs, progress)
-    found = Pricer(bank, prepared=False).what_if(add=add, remove=remove)
-    return Document("what-if", title, Provenance.of(bank), [decisions.what_if_chapter(found)], found.notes)
+class Deals:
+    """Prices deals on one project. The bank is simulated for the first, and its scenarios are kept for the others."""
+
+    def __init__(self, inputs: Inputs) -> None:
+        self._inputs = inputs
+        self._progress: Progress = lambda *_: None
+
+    @cached_property
+    def _prepared(self) -> tuple[library.Inputs, Pricer]:
+        bank = _open(self._inputs, lambda task, fraction: self._progress(task, fraction))  # of whichever job asks
+        return bank, Pricer(bank)
+
+    def together(self, progress: Progress, title: str, add: Tables | Sequence[str], remove: Sequence[str]) -> Document:
+        """`add` is the cells of one typed loan, in fractions and in the unit of the results, or else names of files."""
+        self._progress = progress
+        bank, pricer = self._prepared
+        found = pricer.what_if(add=add, remove=remove)
+        return Document("what-if", title, Provenance.of(bank), [decisions.what_if_chapter(found)], found.notes)
+
+    def each(self, progress: Progress, title: str, files: Sequence[str]) -> Document:
+        self._progress = progress
+        bank, pricer = self._prepared
+        found = pricer.each(files)
+        return Document("what-if", title, Provenance.of(bank), [decisions.each_deal_chapter(found)], found.notes)
 
 
 def stress(inputs: Inputs, progress: Progress, title: str, scenario: Tables) -> Document:

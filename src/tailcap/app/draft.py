@@ -194,6 +194,10 @@ class Draft:
     def reading(self) -> Reading:
         return bank.read(self.inputs)
 
+    @cached_property
+    def deals(self) -> bank.Deals:
+        return bank.Deals(self.inputs)
+
     @property
     def unit(self) -> str:
         """A hint for a field that takes an amount."""

@@ -1,6 +1,6 @@
 """Trying a deal: one that is typed in, a file of them, or the end of some that the bank has."""
 
-from tailcap.app import bank, forms
+from tailcap.app import forms
 from tailcap.app import widgets as w
 from tailcap.app.actions import Sent, action
 from tailcap.app.draft import Draft
@@ -49,7 +49,11 @@ def completions(draft: Draft, column: str, typed: str) -> list[str]:
 def controls(session: Session, _: Tab) -> list[w.Node]:
     used, labels = _fields(session.draft)
     more = w.folded("The book's other columns", w.controls(labels, {}), style="") if labels else None
-    buttons = w.row(w.submit("Try the deal", try_deal, style="primary"), w.upload("Try a file of deals", try_deal))
+    buttons = w.row(
+        w.submit("Try the deal", try_deal, style="primary"),
+        w.upload("Try a file of deals", try_deal),
+        w.upload("Price each deal of a file", price_each),
+    )
     form = w.form(w.controls([*used, _REMOVE], {}), more, buttons, style="completes", habit="asks")
     return [w.card("What would a deal cost?", form)]
 
@@ -80,4 +84,10 @@ def try_deal(session: Session, sent: Sent) -> None:
     if not changes:
         raise InputError("Type a loan with its exposure, choose a file of deals, or say what to take out.")
     title, add = f"The bank {' and '.join(changes)}", cells or sent.files
-    session.try_out("deal", "The what-if", lambda state, tell: bank.deal(state.draft.inputs, tell, title, add, remove))
+    session.try_out("deal", "The what-if", lambda state, tell: state.draft.deals.together(tell, title, add, remove))
+
+
+@action
+def price_each(session: Session, sent: Sent) -> None:
+    title = f"Each deal of {sent.files[0]} on its own"
+    session.try_out("deal", "The pricing", lambda state, tell: state.draft.deals.each(tell, title, sent.files))
