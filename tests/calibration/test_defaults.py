@@ -126,3 +126,12 @@ def test_a_finer_rate_is_taken_at_the_end_of_each_year():
 def test_bad_input_names_its_cause(counts, options, message):
     with pytest.raises(InputError, match=message):
         calibrate_defaults(counts, **options)
+
+
+def test_default_rates_without_counts_give_vasiceks_closed_form_and_a_warning():
+    rates = ndtr(np.array([-2.8, -1.7]) - 0.25 * FACTORS[0, :30, None])
+    columns = {name: [f"{rate:.3%}" for rate in column] for name, column in zip(("BBB", "B"), rates.T, strict=True)}
+    fit = calibrate_defaults({"Year": YEARS[:30]} | columns)
+    assert fit.converged and fit["B.intercept"].value == pytest.approx(-1.7 - 0.25 * FACTORS[0, :30].mean(), abs=1e-3)
+    assert fit["B.cycle"].value == pytest.approx(-0.25 * FACTORS[0, :30].std(), rel=0.02)
+    assert "obligors-implied" in {note.code for note in fit.warnings}

@@ -6,6 +6,7 @@ from scipy.special import ndtr, ndtri
 import tailcap
 from tailcap.core.distribution import LossDistribution
 from tailcap.core.errors import InputError
+from tailcap.inputs.project import merged
 from tailcap.report.document import Document
 
 QUICK = {"threads": 1, "contributions": False}
@@ -79,6 +80,93 @@ def test_draws_that_are_the_projects_own_add_nothing():
     section = found.sections["uncertainty"]
     assert abs(section.add_on) < 3 * section.add_on_se and section.low == pytest.approx(section.plain, rel=0.03)
     assert "draws-not-applied" in {note.code for note in found.notes}
+
+
+FEATURES = {
+    "countries and the t copula": {
+        "dependence": {"country_weight": 0.3, "country_correlation": 0.5, "copula": "t", "degrees_of_freedom": 20}
+    },
+    "years": {"run": {"horizon": 2, "rollover": False}},
+    "migration": {
+        "run": {"models": ["migration"]},
+        "migration": {
+            "transitions": pl.DataFrame(
+                {
+                    "from": [*PDS],
+                    "A": [0.9, 0.05, 0],
+                    "BB": [0.099, 0.85, 0.1],
+                    "B": [0.0, 0.092, 0.86],
+                    "D": [*PDS.values()],
+                }
+            ),
+            "spreads": {"A": 0.01, "BB": 0.03, "B": 0.06},
+            "pds": "book",
+        },
+    },
+    "a sold tranche": {"tranches": [{"attachment": 0.02, "detachment": 0.05, "sold": True}]},
+    "another part": {"market": {"std": 8, "factor_correlation": 0.4}},
+}
+
+
+@pytest.mark.parametrize("feature", FEATURES)
+def test_the_draws_are_the_banks_that_a_run_builds_from_changed_files(feature):
+    random, size = np.random.default_rng(len(feature)), 80
+    book = pl.DataFrame(
+        {
+            "obligor": [f"C{n}" for n in range(size)],
+            "exposure": random.lognormal(1, 0.5, size),
+            "rating": random.choice([*PDS], size),
+        }
+        | {name: random.choice(["x", "y"], size) for name in ("sector", "country")}
+        | {"maturity": random.uniform(1, 4, size), "count": [50] + [1] * (size - 1)}
+        | {"guarantor": [None] * (size - 10) + ["C1"] * 10, "group": [None] * 10 + ["G"] * 3 + [None] * (size - 13)}
+    )
+    draws = random_draws(2, (0.3, 0.3, 0.3))
+
+    def bank(scale=SCALE, lgd=0.5, correlation=0.12):
+        columns = {name: name for name in ("guarantor", "count")}
+        return merged(
+            {
+                "book": {"path": book.with_columns(lgd=lgd), "rating_scale": scale, "columns": columns},
+                "dependence": {"asset_correlation": correlation, "sector_correlation": 0.6},
+                "run": {"levels": [0.99], "measure": "es", "models": ["simulation"]},
+                "simulation": QUICK | {"precision": 0.01},
+            },
+            FEATURES[feature],
+        )
+
+    found = tailcap.run(bank(), uncertainty={"draws": draws}).sections["uncertainty"]
+    own = [
+        tailcap.run(bank(SCALE.with_columns(pd=np.array(row[:3])), 0.5 * row[4], row[3])) for row in draws.iter_rows()
+    ]
+    low, high = sorted((each.answer for each in own), key=lambda answer: answer.capital)
+    assert found.low == pytest.approx(low.capital, abs=3.5 * np.hypot(found.low_se, low.capital_se))
+    assert found.high == pytest.approx(high.capital, abs=3.5 * np.hypot(found.high_se, high.capital_se))
+    results = [each.results()[each.answer.source] for each in own]
+    losses, probabilities = (
+        np.hstack([getattr(x.distribution, name) for x in results]) for name in ("losses", "probabilities")
+    )
+    expected = LossDistribution.of_sample(losses, probabilities / 2).es(0.99) - np.mean(
+        [x.expected_loss for x in results]
+    )
+    assert found.capital == pytest.approx(expected, abs=3.5 * np.hypot(found.capital_se, high.capital_se))
+
+
+def test_a_names_loan_and_bond_still_default_together():
+    names = pl.DataFrame({"obligor": [f"Corp {n}" for n in range(20)]})
+    bonds = {"path": names.select(issuer="obligor", notional=50, maturity=1), "rate": 0.0}
+    found = tailcap.run(
+        {
+            "book": {"path": names.with_columns(exposure=50, pd=0.002, lgd=0.6)},
+            "dependence": {"asset_correlation": 0.2},
+        },
+        bonds=bonds | {"cohorts": [{"name": "IG", "pd": 0.002, "default_correlation": 0.0089, "lgd": 0.6}]},
+        aggregation={"factor_correlation": {"economy": {"bonds.cycle": 1.0}}},
+        run={"measure": "es", "models": ["simulation"]},
+        simulation=QUICK | {"precision": 0.01},
+        uncertainty={"draws": pl.DataFrame({"lgd_scale": [0.999, 1.0, 1.001]})},
+    ).sections["uncertainty"]
+    assert found.capital == pytest.approx(148.9, abs=4 * found.capital_se)  # apart, they would need 114.5
 
 
 def test_the_range_stands_beside_the_headline_and_is_saved(tmp_path):

@@ -11,6 +11,7 @@ import polars as pl
 from tailcap.analysis.inputs import Inputs, Source, open_inputs
 from tailcap.analysis.keywords import ProjectKeywords
 from tailcap.core.display import Tabular
+from tailcap.core.errors import InputError
 from tailcap.core.montecarlo.exceedance import aimed_exceedance
 from tailcap.core.notes import Note, info, once
 from tailcap.core.ratings import find_ratings
@@ -88,8 +89,10 @@ def backtest(
 
 def backtest_of(inputs: Inputs, defaults: File) -> Backtest:
     loans = loans_of(inputs)
+    if loans.horizon < 1 or (loans.book.pd == 1).all():
+        raise InputError("A back-test needs a run.horizon of at least one year, and loans that are not yet in default.")
     seen = read_outcome(defaults, loans.book, inputs.files)
-    year = before_sale(loans).until(min(loans.horizon, 1.0))
+    year = before_sale(loans).until(1.0)
     book, model = replace(year.book, exposure=year.book.exposure * (year.book.pd < 1)), year.model
     if not seen.is_stated:
         book, model = replace(book, lgd_sd=0 * book.lgd_sd), replace(model, lgd_correlation=0.0)

@@ -38,11 +38,12 @@ def _sentences(analysis: Analysis) -> Iterator[str]:
         yield f"Capital that allows for this is {capital}: {add_on} {'more' if found.add_on >= 0 else 'less'}."
     else:
         yield f"Capital that allows for this is {capital}: {add_on} less, as the project's own values are more severe."
-    if (adequacy := sections.get("adequacy")) and adequacy.required <= adequacy.available < max(
-        found.capital, found.high
-    ):
+    adequacy = sections.get("adequacy")
+    if adequacy and adequacy.required <= adequacy.available < max(found.capital, found.high):
         short = "that" if adequacy.available < found.capital else "the upper end of the range"
         yield f"The available capital does not cover {short}."
+    if analysis.answer and analysis.answer.capital != found.plain:
+        yield f"These figures are the simulation's, which gives {amount(found.plain)} at the project's own values."
 
 
 UNCERTAINTY = Presenter(
