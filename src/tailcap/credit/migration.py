@@ -102,6 +102,7 @@ def migration(
     dependence: Dependence | None = None,
     *,
     revaluation: Revaluation | None,
+    events: Events | None = None,
     levels: Sequence[float] = DEFAULT_LEVELS,
     measure: Measure = "var",
     progress: Progress | None = None,
@@ -109,12 +110,13 @@ def migration(
 ) -> Result[MigrationDetails]:
     """The loss against the value that the book would have in a year if no rating changed. Upgrades are gains.
 
-    A default leaves 1 − LGD of the exposure. Spreads and rates are fixed: only ratings move.
+    A default leaves 1 − LGD of the exposure. Spreads and rates are fixed: only ratings move. `events` are the
+    `migration_events`, where they are at hand.
     """
     if revaluation is None:
         raise NotApplicableError("it needs a transition matrix. Set migration.transitions.")
     request, options = Request(levels, measure), SimulationSettings.parse(simulation or {})
-    events = migration_events(book, (dependence or Dependence()).factor_model(book), revaluation)
+    events = events or migration_events(book, (dependence or Dependence()).factor_model(book), revaluation)
     result = simulate_events(events, request, options, progress)
     extra = result.allocation.extra if result.allocation else {}
     from_default = {"expected_loss": float(events.expected_losses[events.is_default].sum())}

@@ -6,6 +6,10 @@ from scipy import integrate, optimize, stats
 from scipy.special import ndtr, ndtri
 
 import tailcap
+from tailcap.core.montecarlo.part import Aim, Scenarios
+from tailcap.credit.simulation.events import Events
+from tailcap.credit.simulation.loans import Loans
+from tailcap.numerics.streams import stream
 from tests.exact import normal_nodes
 
 
@@ -183,3 +187,18 @@ def test_contributions_in_partly_connected_groups_keep_their_bounds(seed):
         assert (parts <= book.default_loss * (1 + 1e-12)).all()
         assert parts[book.pd == 1] == pytest.approx(book.default_loss[book.pd == 1], rel=1e-12)
     assert max(row["tail_pd"] for row in result.details["reverse_stress"]["obligors"]) <= 1
+
+
+def test_an_obligor_keeps_its_noise_when_another_joins_it_in_a_group():
+    columns = {"exposure": [5.0, 3.0], "pd": [0.2, 0.1], "sector": ["x", "y"]}
+    versions = []
+    for book in (tailcap.read_book(columns), tailcap.read_book(columns | {"group": ["g", "g"]})):
+        versions.append(Events.of_defaults(book, tailcap.Dependence(0.5, 0.2).factor_model(book)))
+    scenarios = Scenarios(np.zeros((2, 4096)), np.full(4096, -1))
+    apart, together = Loans(versions, Aim(0.99)).outcome(scenarios, stream(0, 1, 0)).losses[:2]
+    assert np.mean(apart > 3) < np.mean(together > 3) / 2, "two that stand alone must stay independent"
+
+    alone = versions[0].book.take(np.array([0]))
+    versions[0] = Events.of_defaults(alone, versions[0].factors.take(np.array([0])))
+    before, after = Loans(versions, Aim(0.99)).outcome(scenarios, stream(0, 1, 0)).losses[:2]
+    assert np.array_equal(before > 2, after > 2)

@@ -26,14 +26,20 @@ def union(versions: Sequence[Events]) -> tuple[Events, Floats]:
     The versions must have the `same_factors`. An event at another PD is one more step on the same latent variable. An
     obligor whose loading or direction differs has a latent variable for each.
     """
+    if all(_differ_in_amounts_alone(versions[0], each) for each in versions):
+        return _layered(versions[0].book, versions[0].factors, np.array([each.book.exposure for each in versions]))
     versions = _on_common_directions(versions)
-    book = _stacked([by_keys(version) for version in versions])
+    book = _stacked(_in_common_groups([by_keys(version) for version in versions]))
     loading, group = (
         np.concatenate([getattr(each.factors, name) for each in versions]) for name in ("loading", "group")
     )
     position = np.concatenate([_position_keys(each) for each in versions])
     version = np.repeat(np.arange(len(versions)), [len(each.book) for each in versions])
-    ties = [] if book.connection is None else [book.connection, np.nan_to_num(book.group_correlation)]
+    ties = []
+    if book.connection is not None:  # a group has one correlation, so with another it is another group
+        own = label_rows([book.connection, np.nan_to_num(book.group_correlation)])[0]
+        ties.append(np.where(book.connection < 0, -1, own))
+        book = replace(book, connection=ties[0])
     names = [book.obligor, loading.round(_SAME), group, *ties, book.count]
     guarantees: list[Any] = []
     factors = replace(versions[0].factors, loading=loading, group=group, obligor_key=None, position_key=position)
@@ -52,9 +58,40 @@ def union(versions: Sequence[Events]) -> tuple[Events, Floats]:
         factors = replace(factors, guarantor_loading=None, guarantor_group=None)
     event, first = label_rows([book.obligor, position, book.pd, book.lgd, book.lgd_sd, *guarantees])
     amounts = sum_by(version * len(first) + event, book.exposure, len(versions) * len(first)).reshape(len(versions), -1)
+    return _layered(book.take(first), factors.take(first), amounts)
+
+
+def _layered(book: Book, factors: FactorModel, amounts: Floats) -> tuple[Events, Floats]:
     exposure = np.take_along_axis(amounts, np.abs(amounts).argmax(axis=0)[None], axis=0)[0]
-    book = replace(book.take(first), exposure=exposure)
-    return Events.of_defaults(book, factors.take(first)), share(amounts, exposure)
+    return Events.of_defaults(replace(book, exposure=exposure), factors), share(amounts, exposure)
+
+
+def _differ_in_amounts_alone(first: Events, second: Events) -> bool:
+    others = (field.name for field in fields(Book) if field.name != "exposure")
+    return first.factors is second.factors and all(getattr(first.book, x) is getattr(second.book, x) for x in others)
+
+
+def _in_common_groups(books: Sequence[Book]) -> list[Book]:
+    """An obligor that stands alone joins the group that it has in another version, if it is the only member there.
+
+    That leaves its law as it is, and gives it the same own noise in both.
+    """
+    joined = list(books)
+    for other in books:
+        if other.connection is None or all(other.connection is book.connection for book in books):
+            continue
+        members = np.flatnonzero(other.connection >= 0)
+        members = members[np.argsort(other.obligor[members])]
+        for place, book in enumerate(joined if len(members) else []):
+            own = np.full(len(book), -1) if book.connection is None else book.connection
+            row = members[np.searchsorted(other.obligor[members], book.obligor).clip(max=len(members) - 1)]
+            group = np.where((own < 0) & (other.obligor[row] == book.obligor), other.connection[row], own)
+            groups, sizes = np.unique(group[np.unique(book.obligor, return_index=True)[1]], return_counts=True)
+            joins = (group != own) & np.isin(group, groups[sizes == 1])
+            if joins.any():
+                sharing = np.where(joins, other.group_correlation[row], book.group_correlation)
+                joined[place] = replace(book, connection=np.where(joins, group, own), group_correlation=sharing)
+    return joined
 
 
 def _on_common_directions(versions: Sequence[Events]) -> Sequence[Events]:

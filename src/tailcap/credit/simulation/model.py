@@ -35,14 +35,20 @@ def simulation(
     levels: Sequence[float] = DEFAULT_LEVELS,
     measure: Measure = "var",
     timeline: Timeline | None = None,
+    events: Events | None = None,
     progress: Progress | None = None,
     **settings: Any,
 ) -> Result[SimulationDetails]:
-    """Simulate the default losses of the multi-factor Merton model. `tailcap.simulation` says more."""
+    """Simulate the default losses of the multi-factor Merton model. `tailcap.simulation` says more.
+
+    `events` are the book's, where they are at hand with what has been worked out for them.
+    """
     request = Request(levels, measure)
     options = SimulationSettings.parse(settings)
     factors, timeline = (dependence or Dependence()).factor_model(book), timeline or Timeline()
-    events, aim = default_events(book, factors, timeline), Aim(request.highest, options.importance_sampling)
+    if events is None or events.is_default is not None:
+        events = default_events(book, factors, timeline)
+    aim = Aim(request.highest, options.importance_sampling)
 
     def until(date: float) -> Events:
         return default_events(book, factors, timeline.until(date))

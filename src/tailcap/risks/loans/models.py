@@ -69,6 +69,7 @@ def _results(loans: CreditRisk, inputs: Inputs, notes: list[Note]) -> Iterator[t
         "dependence": loans.dependence,
         "revaluation": loans.revaluation,
         "timeline": loans.timeline,
+        "events": loans.events if loans.elsewhere is None else None,  # alone, the book shares no name
         "levels": inputs.levels,
         "measure": inputs.measure,
         "progress": inputs.progress,

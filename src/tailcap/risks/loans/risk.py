@@ -218,7 +218,10 @@ class CreditRisk(DefaultLoss):
         return tied_to(self.book, chosen)
 
     def only(self, chosen: Bools) -> Self:
-        return replace(self, counted=chosen)
+        some = replace(self, counted=chosen)
+        if self.counted is None:  # the cached events are its own, but for their amounts
+            vars(some)["events"] = self.events.of_positions(chosen)
+        return some
 
 
 def loans_of(inputs: Inputs) -> CreditRisk:
