@@ -1,7 +1,7 @@
 """Stress scenarios, each simulated beside the base on common scenarios."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Annotated, TypedDict
 
@@ -153,8 +153,7 @@ def _compared(banks: Sequence[Bank], base: Result, alone: Mapping[str, Result], 
         for bank in banks
     }
     found = {bank: _scenario(base, base, paired.Change(0.0, 0.0, 0.0, 0.0)) for bank in banks if not touched[bank]}
-    waiting = [bank for bank in banks if touched[bank]]
-    for some in (waiting[first : first + _TOGETHER] for first in range(0, len(waiting), _TOGETHER)):
+    for some in _batches([bank for bank in banks if touched[bank]]):
         parts = list(dict.fromkeys(name for bank in some for name in touched[bank])) if len(alone) > 1 else []
         request, totals = inputs.request(), [*(bank.total for bank in some), usual]
         run = simulate_together(inputs, totals, _STREAM, all_levels=True, alone=parts).run
@@ -170,6 +169,13 @@ def _compared(banks: Sequence[Bank], base: Result, alone: Mapping[str, Result], 
             )
             found[bank] = by_year(scenario, bank, inputs)
     return found
+
+
+def _batches(banks: Sequence[Bank]) -> Iterator[Sequence[Bank]]:
+    """Those that share a run. One with fixed factors has its tail in another direction than the others."""
+    free = [bank for bank in banks if not bank.fixed]
+    yield from (free[first : first + _TOGETHER] for first in range(0, len(free), _TOGETHER))
+    yield from ([bank] for bank in banks if bank.fixed)
 
 
 def _against(own: Sample, other: Sample, part: Sum, base: Result, request: Request) -> Scenario:

@@ -15,7 +15,7 @@ _ENOUGH = 100  # effective scenarios beyond an amount: with fewer, the error is 
 _BOUND_ERRORS = 3
 _REMOTEST = 1e-10  # no run is aimed further out
 _ERROR_PER_PRECISION = 4  # 1% at the default precision
-_FIRST_SCENARIOS = 16_384
+_FIRST_SCENARIOS = 8192
 _MOST_BLOCKS = 256  # of a few milliseconds each
 _MOST_RUNS = 7
 
@@ -60,7 +60,7 @@ def aimed_exceedance(
     if not output and not part.smallest_loss <= amount < part.largest_loss:
         return Chance(float(amount < part.smallest_loss), 0.0)
     most = settings.scenarios or min(settings.max_scenarios, _MOST_BLOCKS // looser**2 * part.block_size)
-    size = settings.scenarios or min(_FIRST_SCENARIOS // looser**2, most)
+    size = settings.scenarios or min(_FIRST_SCENARIOS // looser, most)
     wanted = looser * _ERROR_PER_PRECISION * settings.precision
     aim, bound = _within_reach(guess), 1.0
     for branch in range(_MOST_RUNS):
