@@ -15,9 +15,10 @@ import polars as pl
 from tailcap.core.book import Book
 from tailcap.core.guarantees import guarantor_names, obligor_names
 from tailcap.core.keys import NO_MATCH, folded, match
-from tailcap.numerics.arrays import Floats, Index, Ints
+from tailcap.numerics.arrays import Bools, Floats, Index, Ints
+from tailcap.numerics.elementary import bits_of, normal_cdf
 from tailcap.numerics.jit import kernel, on_demand
-from tailcap.numerics.streams import block_seed, fill_keyed_normal
+from tailcap.numerics.streams import block_seed, fill_keyed_normal, uniform_at, word_at
 
 PRIVATE = -1
 """In the place of a key: no other part knows this noise."""
@@ -39,6 +40,54 @@ class OwnNoise(NamedTuple):
         out = np.empty((len(self.key), scenarios))
         _draw(block_seed(generator), self.key, self.group_key, self.sharing, np.empty(scenarios), out)
         return out
+
+    def below(
+        self, generator: np.random.Generator, level: Floats, scale: Floats, slope: Floats, drivers: Floats, row: Ints
+    ) -> Bools:
+        """Where `draw` lies below `level[name] * scale[scenario] − slope[name] * drivers[row[name], scenario]`.
+
+        It is several times faster, as few of the normals have to be worked out.
+        """
+        out, scratch = np.zeros((len(self.key), len(scale)), np.bool_), np.empty((3, len(scale)))
+        _below(block_seed(generator), *self, level, scale, slope, drivers, row, scratch, out)
+        return out
+
+
+@kernel
+def _below(
+    seed: np.uint64,
+    key: Ints,
+    group_key: Ints,
+    sharing: Floats,
+    level: Floats,
+    scale: Floats,
+    slope: Floats,
+    drivers: Floats,
+    row: Ints,
+    scratch: Floats,
+    out: Bools,
+) -> None:
+    """The hazard rate of the normal distribution is convex, so Φ(−x) ≤ exp(−x √(2/π) − x²/π) / 2 for x ≥ 0.
+
+    Only a uniform below that bound is turned into a normal. Its bits bound its logarithm.
+    """
+    limit, noise, margin = scratch[0], scratch[1], scratch[2]
+    for i in range(len(key)):
+        driver, found, own = drivers[row[i]], out[i], word_at(seed, key[i])
+        for s in range(len(limit)):
+            limit[s] = level[i] * scale[s] - slope[i] * driver[s]
+        if sharing[i] > 0:
+            fill_own_noise(seed, key[i], group_key[i], sharing[i], margin, noise)
+            for s in range(len(limit)):
+                found[s] = noise[s] < limit[s]
+            continue
+        for s in range(len(limit)):
+            noise[s], x = uniform_at(own, s), max(-limit[s], 0.0)
+            halvings = 1023 - np.int32(bits_of(noise[s]) >> np.uint64(32)) * 2.0**-20
+            margin[s] = halvings * math.log(2) - x * (0.7978 + 0.3183 * x) - math.log(2) * (x > 0)
+        for s in range(len(limit)):
+            if margin[s] >= 0:
+                found[s] = normal_cdf(limit[s]) > noise[s]
 
 
 @kernel

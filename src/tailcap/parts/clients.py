@@ -2,22 +2,20 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import polars as pl
 from scipy.special import ndtr
 
 from tailcap.aggregation.roles import DefaultLoss
 from tailcap.core.factor_model import FactorModel
 from tailcap.core.holding import Holding, Tie
-from tailcap.core.obligors import OwnNoise, Register
+from tailcap.core.obligors import OwnNoise
 from tailcap.numerics.arrays import Floats, Ints, label_rows, sum_by
 from tailcap.numerics.linear import product
 from tailcap.numerics.shock import latent_quantile, scale_at
 
-_CHUNK = 2**16  # latent variables at a time, so that they stay in the cache
 _SHOCKS = np.arange(-16, 17) / 2  # the t copula's factor, for the trapezoid rule
 
 
@@ -45,11 +43,6 @@ class Clients:
                 return Tie(name, own[places], theirs[places])
         return None
 
-    def registered(self, register: Register, names: pl.Series) -> "Clients":
-        """For `Holding.registered`: a changed book may have put a name into a group."""
-        noise = register.own_noise(names)
-        return self if all(map(np.array_equal, noise, self.noise)) else replace(self, noise=noise)
-
     def take(self, index: Ints) -> "Clients":
         return Clients(self.pd[index], self.model.take(index), self.noise.take(index), self.economy)
 
@@ -68,23 +61,18 @@ class Clients:
         """The weight of the own noise."""
         return np.sqrt(np.maximum(1 - self.model.loading**2, 1e-12))
 
-    def _drivers(self, factors: Floats) -> tuple[Floats, Floats | float]:
+    def _drivers(self, factors: Floats) -> tuple[Floats, Floats]:
         """Each group's factor, and the scale of the thresholds."""
         model = self.model
-        scale = 1.0 if model.gaussian else scale_at(factors[-1], model.degrees_of_freedom)
+        scale = np.ones(factors.shape[1]) if model.gaussian else scale_at(factors[-1], model.degrees_of_freedom)
         return product(model.directions, factors[: model.directions.shape[1]]), scale
 
     def defaults(self, factors: Floats, generator: np.random.Generator) -> tuple[Ints, Ints]:
         """The position and the scenario of each default, for the factors and the generator of `Part.outcome`."""
-        (drivers, scale), size = self._drivers(factors), factors.shape[1]
-        step, found = max(_CHUNK // size, 1), []
-        for first in range(0, len(self.pd), step):
-            rows = np.arange(first, min(first + step, len(self.pd)))
-            latent = self.noise.take(rows).draw(generator, size)
-            latent *= self._own[rows, None]
-            latent += drivers[self.model.group[rows]] * self.model.loading[rows, None]
-            found.append(first * size + np.flatnonzero(latent < self._threshold[rows, None] * scale))
-        return np.divmod(np.concatenate(found), size)
+        (drivers, scale), model = self._drivers(factors), self.model
+        level, slope, group = self._threshold / self._own, model.loading / self._own, model.group.astype(np.int64)
+        below = self.noise.below(generator, level, scale, slope, drivers, group)
+        return np.divmod(np.flatnonzero(below), len(scale))
 
     def pd_given(self, means: Floats, root: Floats) -> Floats:
         """Where the factors are `mean + root @ Z`, for each column of `means`; shape (N, columns)."""

@@ -16,7 +16,6 @@ from tailcap.parts import (
     Problem,
     amounts,
     counted,
-    distinct,
     info,
     sum_by,
     warning,
@@ -66,11 +65,11 @@ def read_cube(table: InputTable, as_of: datetime.date | None) -> Cube:
         used &= table.numbers("depth") == 0  # the others are flows and values at close-out
     table.check()
 
-    names, netting_set = distinct(text)
+    names, netting_set = _numbered(text)
     rows = slice(None) if used.all() else np.flatnonzero(used)
-    known, scenario = distinct(scenarios if used.all() else scenarios.filter(used))
+    known, scenario = _numbered(scenarios if used.all() else scenarios.filter(used))
     date, weights = (np.cumsum(weights > 0) - 1)[date[rows]], weights[weights > 0]
-    trade = distinct(table.texts("id").fill_null(text)).places if "id" in table else netting_set
+    trade = _numbered(table.texts("id").fill_null(text))[1] if "id" in table else netting_set
     _refuse_ragged(table, used, trade[rows] * len(weights) + date, scenario, len(known))
     shape = len(names), len(weights), len(known)
     cell = (netting_set[rows] * shape[1] + date) * shape[2] + scenario
@@ -89,6 +88,12 @@ def read_cube(table: InputTable, as_of: datetime.date | None) -> Cube:
         table.notes.append(info("ore-cube", message).about(table.source))
     last = date == date.max()
     return Cube(exposures, sum_by(scenario[last], value[rows][last], len(known)), names, netting_set)
+
+
+def _numbered(text: pl.Series) -> tuple[pl.Series, Ints]:
+    """Its distinct values, of which each fills many rows, and the place of each row's among them."""
+    names = text.unique(maintain_order=True)
+    return names, text.cast(pl.Enum(names)).to_physical().to_numpy().astype(np.int64)
 
 
 def _dates(table: InputTable, as_of: datetime.date | None) -> tuple[Ints, Floats]:

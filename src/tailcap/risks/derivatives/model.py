@@ -64,14 +64,11 @@ class CounterpartyLoss(Part):
     @cached_property
     def _in_bands(self) -> Floats:
         """Each netting set's mean loss in default, and last the market's, in each band of scores."""
-        columns = self._losses.shape[1]
-        ends = ndtr(_EDGES) * columns
-        overlap = np.diff(np.clip(ends - np.arange(columns)[:, None], 0, 1)) / np.diff(ends)
-        column, band = np.nonzero(overlap)
-        order = np.argsort(band, kind="stable")
-        starts = np.searchsorted(band[order], np.arange(len(_SCORES)))
-        terms = np.vstack([self._losses, self._market])[:, column[order]] * overlap[column, band][order]
-        return np.add.reduceat(terms, starts, axis=1)
+        losses = np.vstack([self._losses, self._market])
+        ends = ndtr(_EDGES) * losses.shape[1]
+        column = np.minimum(ends.astype(np.int64), losses.shape[1] - 1)
+        unreached = losses[:, column] * (column + 1 - ends)
+        return np.diff(np.cumsum(losses, axis=1, out=losses)[:, column] - unreached) / np.diff(ends)
 
     def _bands(self, mean: Floats, root: Floats) -> tuple[Floats, Floats, Floats]:
         """The bands' probabilities, the factors' mean in each, and the root of their covariance given the band."""

@@ -51,6 +51,8 @@ class NettingSets(Holding):
     values: Floats
     """Of all trades together."""
     wrong_way: float
+    loans: Book | None
+    """The book from which its clients are known."""
     notes: tuple[Note, ...]
     links: Mapping[tuple[str, str], float] = field(default_factory=dict)
     with_market: bool = False
@@ -76,8 +78,13 @@ class NettingSets(Holding):
         return self.clients.tie(parts, further=1)
 
     def registered(self, register: Register, elsewhere: pl.Series) -> Self:
-        clients = self.clients.registered(register, self.book.labels["obligor"])
-        return self if clients is self.clients else replace(self, clients=clients)
+        """A changed book may have put a name into a group."""
+        if register.book is self.loans:
+            return self
+        noise = register.own_noise(self.book.labels["obligor"])
+        if all(map(np.array_equal, noise, self.clients.noise)):
+            return self
+        return replace(self, clients=replace(self.clients, noise=noise), loans=register.book)
 
     def stressed(self, worsening: Worsening) -> Self:
         book, model, pd = self.book, self.clients.model, self.book.pd
@@ -124,8 +131,9 @@ def read(settings: DerivativesSettings, inputs: Inputs) -> NettingSets:
         notes.append(info("no-wrong-way", message))
     clients, order = clients_of(book, inputs.credit, notes), np.argsort(cube.exposures.sum(axis=0), kind="stable")
     links = {} if inputs.credit else {("economy", "derivatives.economy"): 1.0}
+    loans, wrong_way = inputs.credit.book if inputs.credit else None, settings.wrong_way or 0.0
     return NettingSets(
-        book, clients, cube.exposures[:, order], cube.values[order], settings.wrong_way or 0.0, tuple(notes), links
+        book, clients, cube.exposures[:, order], cube.values[order], wrong_way, loans, tuple(notes), links
     )
 
 
