@@ -39,6 +39,8 @@ def test_the_demo_writes_everything_and_its_contributions_add_up(command, reques
             assert parts[column].sum() == pytest.approx(totals[column])
             assert sum(row[column] for row in model["groups"]["region"]) == pytest.approx(totals[column])
 
+    assert command("check", "tailcap-demo/previous.toml").status == 0
+
     Path("tailcap-demo/loans.csv").write_text("my own")
     assert command("demo").status == 2
     assert Path("tailcap-demo/loans.csv").read_text() == "my own"

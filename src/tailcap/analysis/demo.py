@@ -112,7 +112,8 @@ def _previous_quarter(loans: pl.DataFrame) -> pl.DataFrame:
         exposure=pl.col("exposure").clip(None, 8_000_000),
         maturity=0.0,
     )
-    before = pl.concat([loans.filter(generator.random(len(loans)) > 0.05), repaid])
+    is_old = pl.Series(generator.random(len(loans)) > 0.05)
+    before = pl.concat([loans.filter(is_old | loans["obligor"].is_first_distinct()), repaid])  # no client is new
     obligor = before["obligor"].rank("dense").to_numpy() - 1
     notches = generator.choice([-1, 0, 1], _OBLIGORS, p=[0.09, 0.87, 0.04])[obligor]
     grade = before["rating"].replace_strict(grades, range(len(grades))).to_numpy() + notches
