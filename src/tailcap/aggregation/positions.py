@@ -31,7 +31,7 @@ class Listing(NamedTuple):
     title: str
     """What reports call the part."""
     labels: Mapping[str, str | int]
-    """The values for the columns that its book lacks."""
+    """The values for the columns that its book lacks, and for their empty cells."""
     headers: Mapping[str, str]
     has_positions: bool
     has_clients: bool
@@ -44,10 +44,11 @@ class Listing(NamedTuple):
 
     def column(self, name: str) -> pl.Series | None:
         """None where it has no value in that column."""
-        with suppress(InputError):
-            if self.has_positions and (text := self.book.column(name, self.headers)).count():
-                return text.cast(pl.String) if self.has_clients or text.name != "obligor" else None
         label = next((key for key in self.labels if fold(key) == fold(name)), None)
+        with suppress(InputError):
+            if self.has_positions and (text := self.book.column(name, self.headers).cast(pl.String)).count():
+                text = text if label is None else text.fill_null(str(self.labels[label]))
+                return text if self.has_clients or text.name != "obligor" else None
         return None if label is None else pl.repeat(str(self.labels[label]), len(self.book), eager=True).alias(label)
 
 

@@ -186,8 +186,8 @@ def check_entities(available: Mapping[str, float], inputs: Inputs) -> Iterator[N
         yield warning("standalone-unknown", message)
     elif len(names) > 1:
         message = (
-            "An entity on its own has only its own positions, with their guarantees, and the group's correlations. "
-            "Claims between entities and support from the group do not count."
+            "An entity on its own has only its own positions, with their guarantees, and the group's netting and "
+            "correlations. Claims between entities and support from the group do not count, and no stress is applied."
         )
         yield info("entities-alone", message)
 

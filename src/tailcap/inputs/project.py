@@ -49,7 +49,7 @@ class Labelled(Settings):
     """What every part's table takes."""
 
     labels: dict[str, str | int] = Field(default_factory=dict)
-    """Values such as { entity = "Parent" } for the whole part, wherever it has no such column."""
+    """Values such as { entity = "Parent" } for the whole part, wherever it has no value of its own."""
 
 
 class Project(Settings):

@@ -87,7 +87,7 @@ def entity_answer(entities: Entities) -> Iterator[str]:
     if short:
         yield f"On its own, {listed(short, most=_MOST_NAMED)}."
     elif len(judged) == len(entities.by_name):
-        yield "Each entity also has enough capital on its own."
+        yield "Each entity has enough capital on its own."
     elif judged:
         names = listed([*map(named, judged)], most=_MOST_NAMED)
         yield f"Enough capital on its own: {names}. That of the other entities is not known."

@@ -92,7 +92,7 @@ def contribution_tables(analysis: Analysis) -> Iterator[Table]:
         result = analysis.models[name]
         for by, frame in result.groups.items():
             yield contribution_table(f"Capital by {by}", name, result, frame)
-        if obligors := result.largest.get("obligor"):
+        if (obligors := result.largest.get("obligor")) and len(obligors.top):  # a book of pools has no names
             yield contribution_table("Largest contributors", name, result, obligors)
 
 
