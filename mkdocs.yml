@@ -25,6 +25,7 @@ not_in_nav: /validation/*.md
 nav:
   - Home: index.md
   - Start:
+      - icaap.md
       - installation.md
       - Tutorial: tutorial.md
       - app.md
@@ -44,9 +45,7 @@ nav:
       - steering.md
       - stress.md
       - what-if.md
-      - Why did capital change?: compare.md
-      - Which assumptions matter?: sensitivity.md
-      - optimise.md
+      - compare.md
       - uncertainty.md
       - years.md
       - plan.md
@@ -68,13 +67,11 @@ nav:
       - derivatives.md
       - interaction.md
   - Reference:
-      - reports.md
       - project.md
       - commands.md
       - settings.md
       - python.md
       - names.md
-      - notes.md
       - codes.md
   - Evidence:
       - validation.md

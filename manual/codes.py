@@ -33,7 +33,8 @@ _MEANINGS = {
 """For notes whose sentence is put together elsewhere."""
 _INTRODUCTION = """# Codes of notes
 
-[Notes and warnings](notes.md) explains the severities. Each code stands with the start of one of its sentences, in
+[Notes and warnings](project.md#notes-and-warnings) explains the severities. Each code stands with the start of one of
+its sentences, in
 which … is a name or a figure. A code that has both severities is a warning in the graver case.
 """
 
