@@ -150,7 +150,7 @@ def test_a_dropped_book_is_paged_sorted_and_opened_by_keyboard(user, server):
 
     pages = []
     page.on("response", lambda answer: "getRowsResponse" in (answer.request.post_data or "") and pages.append(answer))
-    user.click("Loans")
+    user.click("Bank")
     user.doing(lambda: user.field("Sum by").select_option(""))
     assert user.cells()["Id"] == "L1499"
     page.get_by_role("columnheader", name="Id").click()

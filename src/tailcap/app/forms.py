@@ -224,6 +224,7 @@ def _field(key: str, setting: Schema, required: bool) -> Field | None:
     elif kind == "number" and unit is None and min(bounds.get("maximum", 2), bounds.get("exclusiveMaximum", 2)) <= 1:
         kind = "percent"
     hint = _help(setting).removeprefix("Relative to the project file.")
+    hint = re.sub(r"\{ (.*?) \}", lambda table: table[1].replace('"', "").replace(",", ";"), hint)  # as it is typed
     shapes = tuple(dict.fromkeys(shape for shape, _ in values))
     label = setting.get("label") or _USUAL_LABELS.get(name) or name_of(name)
     made = Field(
