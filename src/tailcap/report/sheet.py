@@ -66,7 +66,11 @@ class Sheet:
         for index, (row, places) in enumerate(zip(table.rows, places_of(table), strict=True)):
             formats = (_number_format(kind, shown, unit) for kind, shown in zip(kinds, places, strict=True))
             total = index >= table.body
-            self._row(row, [self._style(num_format=x, bold=total, text_wrap=x == "@", valign="top") for x in formats])
+            styles = (
+                self._style(num_format=x, bold=total, text_wrap=x == "@", valign="top", indent=_indent(kinds, place))
+                for place, x in enumerate(formats)
+            )
+            self._row(row, list(styles))
         if table.caption:
             self.paragraph(table.caption, italic=True, font_color=QUIET)
 
@@ -88,8 +92,8 @@ class Sheet:
 
     def _header(self, columns: Mapping[str, Kind]) -> None:
         for place, (heading, kind) in enumerate(columns.items()):
-            align = "left" if kind == "text" else "right"
-            self._text(place, heading, self._style(bold=True, bottom=1, align=align, text_wrap=True))
+            align, indent = "left" if kind == "text" else "right", _indent(list(columns.values()), place)
+            self._text(place, heading, self._style(bold=True, bottom=1, align=align, text_wrap=True, indent=indent))
         self.row += 1
 
     def _row(self, cells: Sequence[Cell], styles: Sequence[Any]) -> None:
@@ -113,3 +117,8 @@ def _number_format(kind: Kind, places: int, unit: Unit) -> str:
         return "@"
     digits = "#,##0" + ("." + "0" * places if places > 0 else "")
     return digits + {"money": _SCALES[unit.word], "percent": "%", "share": "%", "ratio": "%"}.get(kind, "")
+
+
+def _indent(kinds: Sequence[Kind], place: int) -> int:
+    """Or a text would run on from the number before it, as in "143.7%1 in 6,300"."""
+    return int(place > 0 and kinds[place] == "text" and kinds[place - 1] != "text")
