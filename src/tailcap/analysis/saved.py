@@ -31,6 +31,11 @@ _FORMULA = r"\s*[=+\-@]|[\t\r]"
 """How text begins that a spreadsheet takes for a formula. In a contributions file it has an apostrophe in front."""
 
 _TEXT_COLUMNS = ("id", "obligor", "sector", "currency", "risk", "part")
+_MISFITS = (
+    *(ArithmeticError, AssertionError, AttributeError, LookupError, StopIteration, TypeError, ValueError),
+    pl.exceptions.PolarsError,
+)
+"""What content of the wrong shape may raise."""
 
 
 def contributions_file(name: str) -> str:
@@ -56,13 +61,15 @@ def load(folder: str | os.PathLike[str]) -> Analysis:
         message = f"has the schema {content['schema']}, and this version reads {SCHEMA}. Upgrade Tailcap."
         raise InputError(Problem(message, str(path)))
     try:
-        analysis = replace(_restored(content), original=text)
-    except InputError as error:
-        raise InputError(Problem(f"is damaged: {error}", str(path))) from None
+        return _opened(content, text, path)
+    except _MISFITS as error:
+        raise InputError(Problem(_damage(error), str(path))) from None
+
+
+def _opened(content: Mapping[str, Any], text: str, path: Path) -> Analysis:
+    analysis = replace(_restored(content), original=text)
     if (answer := analysis.answer) and answer.source not in analysis.results():
-        raise InputError(
-            Problem(f'is damaged: it has no result "{answer.source}", which its headline names.', str(path))
-        )
+        raise InputError(f'it has no result "{answer.source}", which its headline names.')
     analysis = replace(analysis, saved_rows=_rows(path.with_name(CONTRIBUTIONS_FILE), analysis.answer))
     for name, result in analysis.results().items():
         object.__setattr__(result, "positions", _positions(path.with_name(contributions_file(name)), result))
@@ -73,22 +80,18 @@ def load(folder: str | os.PathLike[str]) -> Analysis:
 
 @contextmanager
 def blaming_the_file(analysis: Analysis) -> Iterator[None]:
-    """A saved result whose parts do not fit together shows that only when it is presented."""
+    """A saved result whose parts do not fit together may show that only when it is presented."""
     try:
         yield
-    except (
-        ArithmeticError,
-        AssertionError,
-        AttributeError,
-        LookupError,
-        StopIteration,
-        TypeError,
-        ValueError,
-        pl.exceptions.PolarsError,
-    ) as error:
+    except _MISFITS as error:
         if analysis.original is None or isinstance(error, InputError):
             raise
-        raise InputError(Problem(f"is damaged: its parts do not fit together ({error!r}).", RESULT_FILE)) from error
+        raise InputError(Problem(_damage(error), RESULT_FILE)) from error
+
+
+def _damage(error: Exception) -> str:
+    cause = error if isinstance(error, InputError) else f"its parts do not fit together ({error!r})."
+    return f"is damaged: {cause}"
 
 
 def _restored(content: Mapping[str, Any]) -> Analysis:

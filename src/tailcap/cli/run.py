@@ -48,6 +48,7 @@ def report(
 
 
 def _deliver(analysis: "Analysis", out: Path | None, json: bool, strict: bool, verbose: bool) -> None:
+    from tailcap.analysis.saved import blaming_the_file
     from tailcap.core.errors import counted, listed
     from tailcap.report.document import Document
     from tailcap.report.formats import printable
@@ -55,10 +56,11 @@ def _deliver(analysis: "Analysis", out: Path | None, json: bool, strict: bool, v
     from tailcap.report.writing import as_json
 
     try:
-        if json:
-            sys.stdout.write(as_json(analysis))
-        else:
-            show_document(Document.of(analysis), verbose)
+        with blaming_the_file(analysis):
+            if json:
+                sys.stdout.write(as_json(analysis))
+            else:
+                show_document(Document.of(analysis), verbose)
     finally:  # a closed pipe must not cost the files, nor a full disk the figures
         if out is not None:
             from tailcap.report.folder import left_over, write_report
