@@ -148,3 +148,9 @@ def test_the_stored_example_opens_and_runs():
         assert again.sections[part].levels[-1].capital == pytest.approx(
             row.capital, rel=1e-3, abs=5 * (row.capital_se or 0)
         )
+
+
+def test_a_part_that_follows_the_book_takes_no_stated_correlation(tmp_path):
+    tables = {name: BANK[name] for name in ("book", "derivatives")} | {"simulation": {"scenarios": 2000}}
+    stated = run(tmp_path, **tables, aggregation={"correlation": {"credit": {"derivatives": 0.1}}})
+    assert "unused-correlation" in warnings(stated) and stated.answer == run(tmp_path, **tables).answer

@@ -138,15 +138,16 @@ def _stated(
     """The matrix of the parts that only `aggregation.correlation` links, and entries that link the others.
 
     One number for all pairs, which is `flat`, yields to the factors where these link both of a pair. A part
-    with a tie follows the other part, and so takes neither that number nor the worst case.
+    with a tie follows the other part, and so takes neither `aggregation.correlation` nor the worst case.
     """
     anchored = pair.names
     risky = [name for name, each in holdings.items() if not (isinstance(each, DefaultLoss) and pair.link is None)]
     by_factors = {factor.owner for entry in entries for factor in entry[:2]} - {None, *anchored}
     leader: dict[str | None, str] = {name: tie.part for name, tie in ties.items()}
     pairs = [two for two in combinations(risky, 2) if not math.isnan(given[two])]
-    if not flat:
-        entries = [*entries, *(Entry(names[a], names[b], given[a, b]) for a, b in pairs if {a, b} & ties.keys())]
+    for name in (name for name in ties if any(name in two for two in pairs)):
+        message = f'{SETTING} is not used for "{name}", which shares the factors of "{leader[name]}".'
+        notes.append((info if flat else warning)("unused-correlation", message))
     risky, pairs = [name for name in risky if name not in ties], [two for two in pairs if not set(two) & ties.keys()]
     if flat and by_factors:
         pairs = [two for two in pairs if not (set(two) <= {*by_factors, *anchored} and set(two) & by_factors)]

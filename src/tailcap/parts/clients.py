@@ -38,9 +38,10 @@ class Clients:
         for name, credit in parts.items():
             if isinstance(credit, DefaultLoss) and not credit.events.is_certain:
                 own, theirs = np.eye(self.dimension, self.dimension + further), np.eye(credit.part.dimension)
-                places = [*range(min(self.model.directions.shape[1], credit.model.directions.shape[1]))]
-                places += [] if self.model.gaussian or credit.model.gaussian else [-1]
-                return Tie(name, own[places], theirs[places])
+                widths = self.model.directions.shape[1], credit.model.directions.shape[1]
+                has_shock = not (self.model.gaussian or credit.model.gaussian)
+                ours, its = ([*range(min(widths)), *([width] if has_shock else [])] for width in widths)
+                return Tie(name, own[ours], theirs[its])
         return None
 
     def take(self, index: Ints) -> "Clients":

@@ -87,12 +87,15 @@ class Presenter(NamedTuple):
     chapter."""
     bars: Callable[[Any], Iterable[Bars]] = lambda _: ()
     beside: Callable[[Any], Iterable[str]] = lambda _: ()
+    alone: Callable[[Any], Iterable[str]] = lambda _: ()
+    """Further sentences `beside` the headline, where the section itself is the headline."""
 
     def chapter(self, analysis: Analysis) -> Chapter | None:
         subject = self.subject(analysis) if self.subject else {**analysis.models, **analysis.sections}.get(self.key)
         if subject is None or not (tables := [*self.tables(subject)]):
             return None
         answer, summary, asked = [*self.answer(subject)], [*self.summary(subject)], [*self.asked(subject)]
+        is_headline = analysis.answer is not None and analysis.results().get(analysis.answer.source) is subject
         return Chapter(
             self.key,
             self.title,
@@ -104,7 +107,7 @@ class Presenter(NamedTuple):
             asked,
             self.causes(subject),
             [*self.bars(subject)],
-            [*self.beside(subject)],
+            [*self.beside(subject), *(self.alone(subject) if is_headline else ())],
         )
 
 

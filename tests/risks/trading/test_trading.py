@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import polars as pl
 import pytest
@@ -64,6 +66,12 @@ def test_the_error_of_the_history_is_the_spread_between_histories(tmp_path):
     assert row["root_time"] == pytest.approx(np.sort(LOSSES.sum(axis=1))[593] * 250**0.5)
 
 
+def test_the_headline_comes_with_the_error_of_the_history(command):
+    PROFIT.write_csv("pnl.csv")
+    Path("p.toml").write_text('[trading]\npath = "pnl.csv"')
+    assert "That rests on 600 days, which leave a standard error of" in command("run", "p.toml").out
+
+
 def test_every_layout_gives_the_same(tmp_path):
     long = PROFIT.unpivot(index="date", variable_name="desk", value_name="profit")
     layouts = [
@@ -107,6 +115,7 @@ def test_bad_input_is_refused(tmp_path, table, message):
         (PROFIT.rename({"Rates": "Rates loss"}), "signs-doubtful"),
         (PROFIT.with_columns(pl.when(pl.int_range(pl.len()) > 50).then("Equity")), "desk-gaps"),
         (PROFIT.rename({"Rates": "profit"}), "unused-column"),
+        (PROFIT.with_columns(comment=pl.lit("checked")), "unused-column"),
     ],
 )
 def test_doubtful_input_warns(tmp_path, table, code):

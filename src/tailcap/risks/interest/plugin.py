@@ -30,7 +30,7 @@ def _spoken(shock: str) -> str:
 
 def _outlier_test(result: InterestRisk) -> Iterator[str]:
     worst = f"The worst of the supervisor's six shocks to rates, {_spoken(result.worst_shock)}, takes"
-    text = f"{worst} {amount(result.worst_loss)} off the value of the cash flows in [interest]"
+    text = f"{worst} {amount(result.worst_loss)} off the value of the banking book's cash flows"
     if result.tier1_share is None:
         yield f"{text}. Set capital.tier1 for the outlier test."
     else:
@@ -73,7 +73,11 @@ INTEREST = RiskType(
     InterestSettings,
     read,
     [Step("interest", holding_of("interest"), own_result, answers=("",))],
-    [Presenter("interest", _TITLE, _tables, _answer, _charts, causes=partial(causes_by, column="band"))],
+    [
+        Presenter(
+            "interest", _TITLE, _tables, _answer, _charts, causes=partial(causes_by, column="band"), alone=_outlier_test
+        )
+    ],
     shocks={"volatility_scale": "the moves of the banking book's rates"},
     order=70,
 )

@@ -23,11 +23,15 @@ from tailcap.risks.operational.settings import OperationalSettings
 _TITLE = "Operational risk"
 
 
-def _answer(result: OperationalRisk) -> Iterator[str]:
-    yield capital_sentence(result, "operational risk")
+def _on_the_fit(result: OperationalRisk) -> Iterator[str]:
     low, high = (each.capital for each in result.by_shape)
     ends = f"from {amount(low or 0)} " + ("upwards without bound" if high is None else f"to {amount(high)}")
     yield f"That rests on {result.fit.excesses:,} large losses, whose error lets it range {ends}."
+
+
+def _answer(result: OperationalRisk) -> Iterator[str]:
+    yield capital_sentence(result, "operational risk")
+    yield from _on_the_fit(result)
 
 
 def _tables(result: OperationalRisk) -> Iterator[Table]:
@@ -63,7 +67,7 @@ def _charts(result: OperationalRisk) -> Iterator[Chart]:
         {"type": "scatter", "mode": "markers", "name": "Recorded", "x": losses, "y": recorded, "marker": {"size": 5}},
         {"type": "scatter", "mode": "lines", "name": "Fitted", "x": losses, "y": fitted},
     ]
-    axes = ({"type": "log", "title": {"text": text}} for text in ("Size of a loss", "Larger losses a year"))
+    axes = ({"type": "log", "dtick": 1, "title": {"text": text}} for text in ("Size of a loss", "Larger losses a year"))
     caption = f"Above {amount(result.fit.tail_from)} the line is the fitted tail. Experts' scenarios are not in it."
     yield Chart("Operational losses and their fit", figure(traces, 320, next(axes), next(axes)), caption)
 
@@ -74,7 +78,17 @@ OPERATIONAL = RiskType(
     OperationalSettings,
     read,
     [Step("operational", holding_of("operational"), own_result, answers=("",))],
-    [Presenter("operational", _TITLE, _tables, _answer, _charts, causes=partial(causes_by, column="event_type"))],
+    [
+        Presenter(
+            "operational",
+            _TITLE,
+            _tables,
+            _answer,
+            _charts,
+            causes=partial(causes_by, column="event_type"),
+            alone=_on_the_fit,
+        )
+    ],
     shocks={"frequency_scale": "the number of operational losses", "severity_scale": "the size of operational losses"},
     order=80,
 )

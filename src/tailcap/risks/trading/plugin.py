@@ -20,11 +20,16 @@ from tailcap.risks.trading.settings import TradingSettings
 _TITLE = "Trading desks"
 
 
+def _on_the_history(result: TradingRisk) -> Iterator[str]:
+    row = result.comparison[-1]
+    error, independent, scaled = (amount(x, error=row.history_se) for x in (*row[1:3], row.root_time))
+    yield f"That rests on {result.history_days:,} days, which leave a standard error of {error}."
+    yield f"Independent days would need {independent}, and a day's VaR times the root of time is {scaled}."
+
+
 def _answer(result: TradingRisk) -> Iterator[str]:
     yield capital_sentence(result, f"the trading desks over {result.days} days")
-    error = result.comparison[-1].history_se
-    yield f"That rests on {result.history_days:,} days, which leave a standard error of {amount(error, error=error)}."
-    yield f"A day's VaR, scaled by the root of time, would give {amount(result.comparison[-1].root_time)}."
+    yield from _on_the_history(result)
 
 
 def _tables(result: TradingRisk) -> Iterator[Table]:
@@ -51,7 +56,7 @@ TRADING = RiskType(
     TradingSettings,
     read,
     [Step("trading", holding_of("trading"), own_result, answers=("",))],
-    [Presenter("trading", _TITLE, _tables, _answer, causes=partial(causes_by, column="desk"))],
+    [Presenter("trading", _TITLE, _tables, _answer, causes=partial(causes_by, column="desk"), alone=_on_the_history)],
     shocks={"volatility_scale": "the daily profit and loss of trading desks"},
     order=60,
 )

@@ -99,18 +99,21 @@ def _by_row(table: InputTable, day: np.ndarray, column: str | None) -> tuple[Flo
 
 def _by_column(table: InputTable, column: str | None) -> tuple[Floats, dict[str, pl.Series]]:
     """Beside a column that is called profit, others are desks only if they add up to it."""
-    if not (column or table.others):
+    headers = [header for header in table.others if not np.isnan(table.as_written(header)).all()]
+    if texts := [header for header in table.others if header not in headers]:
+        table.notes.append(
+            warning("unused-column", f"{table.source}: {quoted(texts, 5)} has no figures, and is no desk.")
+        )
+    if not (column or headers):
         raise InputError(Problem("needs a column of daily profit beside the dates.", table.source))
-    known = len(table.problems)
-    values = np.array([amounts(table, header, required=False) for header in table.others]).reshape(-1, len(table)).T
+    values = np.array([amounts(table, header, required=False) for header in headers]).reshape(-1, len(table)).T
     if column is None:
-        return _without_totals(table, values, {"desk": pl.Series(table.others)})
-    del table.problems[known:]
+        return _without_totals(table, values, {"desk": pl.Series(headers)})
     whole = amounts(table, column, required=False)
-    if table.others and _adds_up(values, whole):
-        return values, {"desk": pl.Series(table.others)}
-    if table.others:
-        message = f'{quoted(table.others, 5)} does not add up to "{table.understood[column]}", and is not used.'
+    if headers and _adds_up(values, whole):
+        return values, {"desk": pl.Series(headers)}
+    if headers:
+        message = f'{quoted(headers, 5)} does not add up to "{table.understood[column]}", and is not used.'
         table.notes.append(warning("unused-column", message).about(table.source))
     return whole[:, None], {"desk": pl.Series(["trading"])}
 

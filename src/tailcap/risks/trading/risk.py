@@ -21,12 +21,16 @@ from tailcap.parts import (
     Result,
     Worsening,
     estimated_link,
+    info,
     result_alone,
     warning,
 )
 from tailcap.risks.trading.model import FEWEST_IN_TAIL, Period, TradingLoss, fitted_tail, resampled, run_sums
 from tailcap.risks.trading.reader import read_history
 from tailcap.risks.trading.settings import TradingSettings
+
+_YEAR = 240  # trading days, at the least
+_FEW_BLOCKS = 4  # a sum of so few hardly reaches beyond the history's worst block
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -59,12 +63,15 @@ def read(settings: TradingSettings, inputs: Inputs) -> Desks:
     total, notes, correlations = history.losses.sum(axis=1), list(history.notes), dict[str, float]()
     if settings.tail_share:
         _check_tail(fitted_tail(total - total.mean(), settings.tail_share))
-    elif len(total) * (1 - inputs.levels[-1]) < 1 and settings.days < 2 * settings.block + 20:
+    elif len(total) * (1 - inputs.levels[-1]) < 1 and settings.days <= _FEW_BLOCKS * settings.block:
         message = (
             f"Over {settings.days} days, the loss at this level comes from the worst few of {len(total):,} days, and "
             "nothing worse can happen. Set trading.tail_share to fit a tail."
         )
         notes.append(warning("beyond-the-history", message))
+    if settings.days < _YEAR:
+        message = f"The trading desks' loss is that of {settings.days} days, as if all positions were then closed."
+        notes.append(info("short-holding-period", message))
     if settings.returns is not None:
         correlations, found = estimated_link(settings.returns, "trading.returns", inputs, history.dates, -total)
         notes += found
