@@ -3,7 +3,7 @@
 Given the factors, the positions that change are independent of all others. New ones are drawn afresh and added to the
 kept losses. What an old one lost in a kept scenario is not known. So both banks get a fresh draw of their changing
 positions, less the mean of the old ones given the factors. That is the exact change for a bank in which the old
-positions' own luck counts twice, and the error is of the order of their variance over the squared length of the tail.
+positions' own risk counts twice, and the error is of the order of their variance over the squared length of the tail.
 """
 
 import math
@@ -80,7 +80,7 @@ class Kept:
         return None
 
     def _change(self, found: Versions, block: Block, draws: int) -> tuple[paired.Change, float]:
-        """On the first scenarios. With it comes the standard deviation of the old positions' own luck in the tail."""
+        """On the first scenarios. With it comes the standard deviation of the old positions' own risk in the tail."""
         size, sample, level = int(block.batches.sum()), self.run.samples[0], self.inputs.levels[-1]
         generator = keyed(self.run.generator(block), "kept")
         further = generator.standard_normal((found.changing.dimension - len(self.factors), size))

@@ -136,7 +136,7 @@ def family(values: Mapping[str, Any]) -> str:
     if values["exposure"] is not None and name.strip().casefold() != CREDIT:
         raise ValueError(f'risk "{name}": only a risk named "{CREDIT}" takes an exposure')
     if values["losses"] is not None:
-        if extra := given + ["distribution"] * bool(values["distribution"]):
+        if extra := given + (["distribution"] if values["distribution"] else []):
             raise ValueError(f'risk "{name}" is given by its losses, so remove {" and ".join(extra)}')
         return "losses"
     logs = "log_mean" in given or "log_std" in given
