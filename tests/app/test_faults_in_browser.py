@@ -11,7 +11,7 @@ from tests.app.browser import PATIENCE, User
 from tests.app.tapes import QUICK, SMALL
 from tests.conftest import program
 
-PDF = b"%PDF-1.7\n%\xe2\xe3\xcf\xd3\n1 0 obj\n<< /Type /Catalog >>\nendobj\nstream\nx\x9c\x00\x01\n"
+PDF = b"%PDF-1.7\n%\xe2\xe3\xcf\xd3\n1 0 obj\n<< /Type /Catalog >>\nendobj\n"
 
 
 @pytest.fixture
@@ -160,3 +160,34 @@ def test_the_result_prints_whole_with_every_breach_and_fits_a_phone(user, server
     for figure in figures.all():
         expect(figure.locator(".main-svg").first).to_have_attribute("width", re.compile(r"^3\d\d$"))
     assert user.page.evaluate("document.documentElement.scrollWidth") == 390
+
+
+def test_a_guess_follows_its_column_and_results_say_what_they_are_of(user, server, file):
+    tape = "obligor,sector,exposure,undrawn,pd,lgd\nA,Trade,100,50,0.01,0.4\nB,Farms,200,0,0.02,0.4\n"
+    user.upload("Choose a file", file("q4.csv", tape))
+    user.click("Confirm", user.message("Undrawn is in"))
+    expect(user.field("book.defaults.ccf")).to_be_visible()
+    user.click("Undo")
+    user.click("Leave it out")
+    user.sees("Nothing to settle")
+
+    server.session.change(QUICK)
+    user.click("Compare")
+    user.upload("Choose the earlier date", file("q3.csv", tape.replace("200", "150")))
+    user.finish("Compare the dates")
+    user.upload("Choose another earlier date", file("q2.csv", tape.replace("200", "120")))
+    user.click("Download")
+    user.sees("Outdated: The comparison is of q3.csv and q4.csv")
+
+    user.finish("Run")
+    other = User(user.page.context.new_page(), server.address)
+    for tab in (user, other):
+        tab.click("Drill down")
+    user.open_row("Farms")
+    other.open_row("Trade")
+    for tab, obligor in ((user, "B"), (other, "A")):
+        tab.page.bring_to_front()
+        expect(tab.page.get_by_role("gridcell", name=obligor, exact=True)).to_be_visible(timeout=30_000)
+    other.sees("The capital of sector: Trade is")
+    other.doing(other.page.go_back)
+    expect(other.page.get_by_role("gridcell", name="Farms", exact=True)).to_be_visible(timeout=30_000)
