@@ -29,17 +29,39 @@ def simulate(ladders: Ladders, outputs: Outputs, block: Block, work: Workspace, 
             for row in range(len(out) * listed):
                 for j in range(count):
                     totals[row, scenario[j]] += fixed[row, step[j]] * share_in_default(ladders, bucket, j, work)
-            while True:
-                legs = settle(ladders, bucket, count, chunk, work)
-                if not legs:
-                    break
-                entry, leg, _, lost = settled(work)
-                for row in range(len(outputs.exposure)):
-                    for n in range(legs):
-                        totals[row, scenario[entry[n]]] += outputs.exposure[row, leg[n]] * lost[n]
+            if buckets.draws_lgds[bucket]:
+                _add_drawn(ladders, bucket, count, chunk, work, outputs.exposure)
         for row in range(len(out)):
             for s in range(size):
                 out[row, first + s] = totals[row, s]
+
+
+@on_demand
+def _add_drawn(ladders: Ladders, bucket: int, count: int, chunk: Chunk, work: Workspace, exposure: Floats) -> None:
+    """Add the listed defaults' legs in `drawn_lgd` to the totals."""
+    (entry, leg, _, lost), totals, scenario = settled(work), work.totals, work.scenario
+    legs = settle(ladders, bucket, count, chunk, work)
+    while legs:
+        for row in range(len(exposure)):
+            for n in range(legs):
+                totals[row, scenario[entry[n]]] += exposure[row, leg[n]] * lost[n]
+        legs = settle(ladders, bucket, count, chunk, work)
+
+
+@on_demand
+def _add_drawn_to_list(
+    ladders: Ladders, bucket: int, count: int, chunk: Chunk, work: Workspace, exposure: Floats, stakes: Floats
+) -> None:
+    """The same to the losses in the list, and to the `stakes`."""
+    (entry, leg, claimed, lost), first_stake = settled(work), len(ladders.steps.obligor) - len(stakes)
+    legs = settle(ladders, bucket, count, chunk, work)
+    while legs:
+        for n in range(legs):
+            amount, guarantee = exposure[0, leg[n]], int(ladders.drawn_lgd[leg[n], GUARANTEE])
+            work.loss[entry[n]] += amount * lost[n]
+            if guarantee >= first_stake:
+                stakes[guarantee - first_stake, work.scenario[entry[n]]] += amount * claimed[n]
+        legs = settle(ladders, bucket, count, chunk, work)
 
 
 @inlined
@@ -86,17 +108,8 @@ def defaults_in(
         scenario[count], step[count] = scenario[j], t
         loss[count] = outputs.fixed[0, t] * share_in_default(ladders, bucket, j, work)
         count += wanted[ladders.steps.obligor[t]]
-    first_stake = len(ladders.steps.obligor) - len(stakes)
-    while True:
-        legs = settle(ladders, bucket, count, chunk, work)
-        if not legs:
-            break
-        entry, leg, claimed, lost = settled(work)
-        for n in range(legs):
-            exposure, guarantee = outputs.exposure[0, leg[n]], int(ladders.drawn_lgd[leg[n], GUARANTEE])
-            loss[entry[n]] += exposure * lost[n]
-            if guarantee >= first_stake:
-                stakes[guarantee - first_stake, scenario[entry[n]]] += exposure * claimed[n]
+    if ladders.buckets.draws_lgds[bucket]:
+        _add_drawn_to_list(ladders, bucket, count, chunk, work, outputs.exposure, stakes)
     return scenario[:count], step[:count], loss[:count]
 
 

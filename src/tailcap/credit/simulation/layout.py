@@ -42,6 +42,7 @@ of the guarantor's default, or −1. The centre is the mean LGD, but 0 under a g
 _SPARSE, _DENSE, _POOL, _SHARED, _GUARANTOR = 0, 1, 2, 4, 8  # the kinds of obligors, whose sum sets their order
 _LEAST_NOISE = 1e-7  # keeps slopes finite at an asset correlation of 1
 _DENSE_PD = 0.3
+_MANY_STEPS, _COMMON_PROBIT = 6, -1.5  # one latent variable is then cheaper than a PD for each step
 _STANDS_OUT = 0.01
 _GRANULAR = 0.5  # where no obligor can lose this many standard deviations, the factors make the tail
 _MOSTLY = 0.7  # where so many obligors' defaults are listed for their LGDs, all are
@@ -230,14 +231,16 @@ def lay_out(legs: Legs, aim: Aim, layers: Floats | None) -> Layout:
     if book.obligors < len(book):
         leg = leg[np.lexsort((-book.pd[leg], book.obligor[leg]))]
     opens = run_starts(book.obligor[leg])
-    head, tip = leg[opens], leg[np.r_[opens[1:], True]]
+    head = leg[opens]
 
     # The origin is where the factors stand when most defaults happen.
     normal = latent_quantile(book.pd, math.inf)
     slopes = _slopes(factors, head, 2.3 if aim.importance_sampling else 0.7)
     probit = np.clip(normal[head], -40, 8) / slopes.noise + slopes.offset
     connection = np.full(len(head), -1) if book.connection is None else book.connection[head]
-    kind = _kinds(legs, head, tip, connection)
+    heights = np.bincount((np.cumsum(opens) - 1)[run_starts(book.obligor[leg], book.pd[leg])])
+    likely = (book.pd[head] > _DENSE_PD) & (heights > 1) | (heights >= _MANY_STEPS) & (probit > _COMMON_PROBIT)
+    kind = _kinds(legs, head, likely, connection)
     apart = np.where(kind & _POOL, connection.max() + 1 + np.arange(len(head)), connection)
     order, bucket_start, swept = arrange(slopes.driver, np.column_stack([probit, slopes.slope]), kind, apart)
     swept &= np.maximum.reduceat(book.pd[head[order]], bucket_start[:-1]) < 1
@@ -303,10 +306,9 @@ def lay_out(legs: Legs, aim: Aim, layers: Floats | None) -> Layout:
     return Layout(ladders, legs, leg, step, random, drawn, mean_loss, pd, normal[leading], forcing)
 
 
-def _kinds(legs: Legs, head: Ints, tip: Ints, connection: Ints) -> Ints:
-    """Of the obligors with these first and last legs. A group has one kind."""
+def _kinds(legs: Legs, head: Ints, likely: Bools, connection: Ints) -> Ints:
+    """Of the obligors with these first legs. The `likely` ones reach too many steps to be walked or swept."""
     book, keys = legs.book, legs.factors.shared_keys
-    likely = (book.pd[head] > _DENSE_PD) & (book.pd[tip] < book.pd[head])
     kind = np.where(book.count[head] > 1, _POOL, np.where((connection >= 0) | likely, _DENSE, _SPARSE))
     if keys is not None:
         kind += _SHARED * (keys[head, :2] != PRIVATE).any(axis=1)

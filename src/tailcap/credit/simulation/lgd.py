@@ -40,17 +40,12 @@ def settled(work: Workspace) -> tuple[Ints, Ints, Floats, Floats]:
     return work.indices[0], work.indices[1], work.scratch[0], work.scratch[1]
 
 
-@inlined
+@on_demand
 def settle(ladders: Ladders, bucket: int, count: int, chunk: Chunk, work: Workspace) -> int:
     """Work out the next legs of the listed defaults, and return their number. Call it until that is 0.
 
     A draw depends on its position and scenario alone.
     """
-    return _settle(ladders, bucket, count, chunk, work) if ladders.buckets.draws_lgds[bucket] else 0
-
-
-@on_demand
-def _settle(ladders: Ladders, bucket: int, count: int, chunk: Chunk, work: Workspace) -> int:
     chunk = borrowed(chunk)
     first, last, rows = ladders.steps.first_drawn, ladders.steps.last_drawn, ladders.drawn_lgd
     scenario, step, obligor, loans = work.scenario, work.owner, ladders.steps.obligor, ladders.buckets.loans[bucket]

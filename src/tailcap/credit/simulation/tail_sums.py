@@ -26,7 +26,7 @@ from tailcap.credit.simulation.tail_terms import (
     within_reach,
 )
 from tailcap.credit.simulation.weighted import add_as_fallen
-from tailcap.credit.simulation.workspace import Block, Workspace
+from tailcap.credit.simulation.workspace import Block, Chunk, Workspace
 from tailcap.numerics.arrays import Bits, Bools, Floats, Ints, Singles
 from tailcap.numerics.jit import kernel, on_demand
 from tailcap.numerics.jit.borrowing import borrowed
@@ -71,7 +71,7 @@ class Seen(NamedTuple):
 @kernel
 def add_block(ladders: Ladders, plan: Plan, seen: Seen, work: Workspace, rows: Singles) -> None:
     """`work` is as the run got it. `rows` is scratch for `add_small_names`."""
-    ranked, buckets, stakes, sums = seen.ranked, ladders.buckets, seen.stakes, seen.sums
+    ranked, sums = seen.ranked, seen.sums
     for first in range(0, len(seen.loss), ladders.chunk):
         chunk = chunk_at(first, ladders, seen.block, work)
         size = len(chunk.scale)
@@ -79,26 +79,35 @@ def add_block(ladders: Ladders, plan: Plan, seen: Seen, work: Workspace, rows: S
         by_scenario = ranked[0, :size], ranked[1, :size], ranked[2, :size], seen.rank[0], seen.rank[1]
         own = Ranked(ranked[3:], *by_scenario, chunk.depth, seen.event_share)
         task = Task(own, plan.amounts, plan.tail, sums, seen.fresh, word_at(chunk.lgd_seed, -2))
-        for t in range(len(stakes)):
-            for s in range(size):
-                stakes[t, s] = 0.0
-        for bucket in plan.retraced:
-            defaults = defaults_in(ladders, plan.outputs, bucket, chunk, work, plan.wanted, stakes)
-            if buckets.as_fallen[bucket]:
-                count = len(defaults[0])
-                add_as_fallen(ladders, bucket, count, chunk, work, seen.tail_weights, sums.reached, sums.deviation)
-            elif buckets.start[bucket] >= ladders.first_guarantor:
-                continue  # until all stakes are known
-            elif buckets.sharing[bucket] > 0:
-                add_group(ladders, bucket, defaults, task, work)
-            else:
-                _add_large_names(ladders, bucket, defaults, plan.large, task, work)
-        for bucket in plan.retraced:
-            if buckets.start[bucket] >= ladders.first_guarantor and not buckets.as_fallen[bucket]:
-                defaults = defaults_in(ladders, plan.outputs, bucket, chunk, work, plan.wanted, stakes[:0])
-                add_guarantors(ladders, bucket, defaults, stakes, task, work)
+        if len(plan.retraced):
+            _add_retraced(ladders, plan, seen, chunk, task, work)
         if plan.has_small:
             add_small_names(ladders, plan.large, chunk.largest, task, work, rows)
+
+
+@on_demand
+def _add_retraced(ladders: Ladders, plan: Plan, seen: Seen, chunk: Chunk, task: Task, work: Workspace) -> None:
+    """The guarantors' buckets come twice, as their terms need all stakes."""
+    buckets, stakes, sums = ladders.buckets, seen.stakes, seen.sums
+    for t in range(len(stakes)):
+        for s in range(len(chunk.scale)):
+            stakes[t, s] = 0.0
+    for again in range(2):
+        for bucket in plan.retraced:
+            guarantors = buckets.start[bucket] >= ladders.first_guarantor
+            if again and (buckets.as_fallen[bucket] or not guarantors):
+                continue
+            owed = stakes[: 0 if again else len(stakes)]
+            defaults = defaults_in(ladders, plan.outputs, bucket, chunk, work, plan.wanted, owed)
+            if again:
+                add_guarantors(ladders, bucket, defaults, stakes, task, work)
+            elif buckets.as_fallen[bucket]:
+                count = len(defaults[0])
+                add_as_fallen(ladders, bucket, count, chunk, work, seen.tail_weights, sums.reached, sums.deviation)
+            elif buckets.sharing[bucket] > 0 and not guarantors:
+                add_group(ladders, bucket, defaults, task, work)
+            elif not guarantors:
+                _add_large_names(ladders, bucket, defaults, plan.large, task, work)
 
 
 @kernel

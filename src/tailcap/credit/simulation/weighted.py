@@ -63,13 +63,12 @@ def add_as_fallen(
         share = share_in_default(ladders, bucket, j, work)
         for column in range(len(weights)):
             deepest[work.owner[j], column] += share * weights[column, chunk.first + scenario[j]]
-    while True:
-        legs = settle(ladders, bucket, count, chunk, work)
-        if not legs:
-            break
-        entry, leg, _, lost = settled(work)
+    entry, leg, _, lost = settled(work)
+    legs = settle(ladders, bucket, count, chunk, work) if ladders.buckets.draws_lgds[bucket] else 0
+    while legs:
         for n in range(legs):
             k, share = leg[n], share_in_default(ladders, bucket, entry[n], work)
             deviation = rows[k, EXPOSURE] * (lost[n] - share * rows[k, CENTRE])
             for column in range(len(weights)):
                 deviations[int(rows[k, ROW]), column] += deviation * weights[column, chunk.first + scenario[entry[n]]]
+        legs = settle(ladders, bucket, count, chunk, work)
