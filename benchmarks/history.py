@@ -1,5 +1,7 @@
 """Parameters from a history: speed, and whether intervals and tests are right as often as they claim."""
 
+import subprocess
+import sys
 import tempfile
 from collections import defaultdict
 from collections.abc import Iterator
@@ -26,6 +28,14 @@ def _reading(folder: Path) -> Iterator[Measurement]:
     own, polars = seconds(lambda: tailcap.calibrate_loans(path).files()), seconds(lambda: pl.read_csv(path))
     yield Measurement("A million rating actions, from the file to the draws", own, "s")
     yield Measurement("  over Polars' reading of the file", own / polars, at_most=10)
+    own, polars = (
+        seconds(partial(subprocess.run, [sys.executable, *arguments], check=True, capture_output=True))
+        for arguments in (
+            ["-m", "tailcap", "calibrate", "loans", str(path), "--out", str(folder / "fit")],
+            ["-c", "import polars, sys; polars.read_csv(sys.argv[1])", str(path)],
+        )
+    )
+    yield Measurement("  the same, as whole processes", own / polars, at_most=10)
 
 
 def _coverage() -> Iterator[Measurement]:

@@ -28,7 +28,7 @@ from tailcap.risks.loans.uncertainty.draws import RANGE, UncertaintySettings, dr
 _STREAM = 125  # a branch of the seed that nothing else uses
 _PRECISION_OF_THE_RANGE = 3.0  # times the project's: the draws themselves give its ends no better
 _PRECISION_OF_TRANCHES = 8.0  # of their expected losses, which each book simulates, and are small beside capital
-_FEWEST_GROUPS, _MOST_GROUPS = 5, 64
+_FEWEST_GROUPS, _MOST_GROUPS = 10, 64
 _CHEAP = 50_000  # so many positions are prepared in less time than a short simulation takes
 _GROUPS_FOR_LUMPS = 150  # times the share of VaR that comes from single names, where moving the factors does not serve
 
