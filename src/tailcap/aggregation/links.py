@@ -127,8 +127,8 @@ class Space:
         )
         for name, tie in ties.items():
             for place, (own, theirs) in enumerate(zip(tie.own, tie.theirs, strict=True), 1):
-                first = Factor(f"{tie.part} (shared factor {place})", block[tie.part], theirs)
-                links.append(Link(first, Factor(f"{name} (shared factor {place})", block[name], own), 1.0))
+                other = Factor(f"{tie.part} (shared factor {place})", block[tie.part], theirs)
+                links.append(Link(other, Factor(f"{name} (shared factor {place})", block[name], own), 1.0))
         rows = embeddings(sizes, links, SETTING)
         members = []
         for name, risk in types.items():

@@ -22,7 +22,7 @@ def _profit() -> pl.DataFrame:
     desks = {
         name: own * (0.06 + generator.standard_t(6, _DAYS)) + beta * market for name, (own, beta) in _DESKS.items()
     }
-    dates = np.busday_offset("2022-03-01", np.arange(_DAYS))
+    dates = np.busday_offset(np.datetime64("2022-03-01"), np.arange(_DAYS))
     return pl.DataFrame({"date": dates} | {name: profit.round().astype(np.int64) for name, profit in desks.items()})
 
 

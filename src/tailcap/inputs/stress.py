@@ -81,7 +81,7 @@ def _with_shocks_of(types: tuple[RiskType, ...]) -> type[StressSettings]:
         for key, what in each.shocks.items():
             scaled.setdefault(key, []).append(what)
     keys: dict[str, Any] = {}
-    for key, what in scaled.items():
+    for key, figures in scaled.items():
         label = Label(key.replace("_scale", " times").replace("_", " ").capitalize())
-        keys[key] = Annotated[_Scale | None, label], Field(None, description=f"Multiplies {listed(what)}.")
+        keys[key] = Annotated[_Scale | None, label], Field(None, description=f"Multiplies {listed(figures)}.")
     return create_model("StressSettings", __base__=StressSettings, __doc__=StressSettings.__doc__, **keys)

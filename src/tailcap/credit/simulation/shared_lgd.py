@@ -20,7 +20,7 @@ class SharedLgds(NamedTuple):
     def of(cls, book: Book, factors: FactorModel, events: Ints) -> "SharedLgds":
         leader, before = np.arange(len(events)), np.zeros(len(events))
         if factors.position_key is not None and len(events):
-            position, *columns = (x[events] for x in (factors.position_key, book.obligor, book.lgd, book.lgd_sd))
+            position, columns = factors.position_key[events], [x[events] for x in (book.obligor, book.lgd, book.lgd_sd)]
             some = np.zeros(position.max() + 1, np.int64)
             some[position] = np.arange(len(events))
             if any((column != column[some[position]]).any() for column in columns):  # as in versions of a book
