@@ -36,8 +36,8 @@ nav:
       - files.md
       - tape.md
       - mitigation.md
-      - correlations.md
       - history.md
+      - calibration.md
   - Answer a question:
       - contributions.md
       - concentration.md
@@ -51,7 +51,6 @@ nav:
       - plan.md
       - macro.md
       - tranches.md
-      - audit.md
   - Models:
       - simulation.md
       - migration.md
@@ -59,13 +58,11 @@ nav:
       - creditrisk-plus.md
       - inter-risk.md
       - bonds.md
-      - calibration.md
       - fx-loans.md
       - trading.md
       - interest.md
       - operational.md
       - derivatives.md
-      - interaction.md
   - Reference:
       - project.md
       - commands.md
