@@ -10,7 +10,8 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import tailcap
-from tailcap.report.page import render_page
+from tailcap.report.document import Document
+from tailcap.report.page import render_document
 
 ADDED = Path(__file__).parents[1] / "stored" / "schema-1-additions" / "saved-results"
 RELEASED = Path(__file__).parents[1] / "stored" / "schema-1"
@@ -51,7 +52,7 @@ def test_the_report_of_a_saved_result_is_that_of_the_run(whole, command):
 def test_the_json_alone_gives_the_same_page(whole, tmp_path):
     analysis, folder = whole
     loaded = tailcap.load(shutil.copy(folder / "result.json", tmp_path / "march.json"))
-    assert render_page(loaded) == render_page(analysis)
+    assert render_document(Document.of(loaded)) == render_document(Document.of(analysis))
     assert [(note.code, note.severity) for note in loaded.notes] == [(x.code, x.severity) for x in analysis.notes]
     assert loaded.models["irb"].details["rwa"] == analysis.models["irb"].details["rwa"]
     with pytest.raises(tailcap.InputError, match='by "sector" only'):

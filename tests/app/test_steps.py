@@ -114,11 +114,9 @@ def test_a_horizon_and_a_sold_tranche_reach_the_drill_down(do):
     ]
     assert "sector = Trade" in do.text("assumptions", "tranches")
     assert do("run") == ""
-    analysis = session.run.outcome.analysis
+    analysis = session.run.analysis
     assert analysis.models["simulation"].expected_loss == pytest.approx(0.4 + 2.5 + 0.6)  # all is repaid after a year
-    assert session.run.outcome.top.frame["capital"].sum() == pytest.approx(
-        analysis.sections["retained"].levels[-1].capital
-    )
+    assert session.run.top.frame["capital"].sum() == pytest.approx(analysis.sections["retained"].levels[-1].capital)
     (session.workspace.folder / "project.toml").write_text(download.file(session, "project.toml"))
     assert tailcap.run(session.workspace.folder / "project.toml").answer == analysis.answer
     assert re.search("over (2|two) years: .* after the sale", do.text("drill"))

@@ -74,7 +74,7 @@ def test_each_tab_drills_down_on_its_own_and_a_search_finds_any_obligor(do):
     do("drill_into", [1, trade["row"]])
     other("drill_into", [1, farms["row"]])
     assert ([row["0"] for row in shown(do)], [row["0"] for row in shown(other)]) == (["B", "A"], ["Cider Ltd"])
-    share = do.session.run.outcome.top.frame["share"][0]
+    share = do.session.run.top.frame["share"][0]
     assert re.search(f"capital of sector: Trade is .*, or {share:.1%} of the bank's", do.text("drill"))
     do("drill_up", 0)
     do("drill_search", fields={"search": "cider"})

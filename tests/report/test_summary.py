@@ -12,7 +12,7 @@ import pytest
 import tailcap
 from tailcap.report.chapter import Question
 from tailcap.report.document import Document
-from tailcap.report.page import render_page
+from tailcap.report.page import render_document
 from tailcap.report.terminal import show_document
 from tests.programs import program
 
@@ -55,7 +55,10 @@ def opened(browser, analysis, folder):
     """Without the charts, which take long to draw and have their own test."""
     page, path = browser.new_page(), folder / "report.html"
     without = "<script>const Plotly = { newPlot() {} };</script>\n<script>"
-    path.write_text(re.sub(r"<script>/\*\*.*?</script>\n<script>", without, render_page(analysis), flags=re.S), "utf-8")
+    path.write_text(
+        re.sub(r"<script>/\*\*.*?</script>\n<script>", without, render_document(Document.of(analysis)), flags=re.S),
+        "utf-8",
+    )
     page.goto(path.as_uri())
     return page
 
@@ -167,8 +170,8 @@ def test_a_table_sorts_and_searches_by_keyboard(crowded, browser, tmp_path):
 
 
 def test_tables_give_way_where_the_page_would_grow_too_large(crowded, monkeypatch):
-    whole = render_page(crowded)
+    whole = render_document(Document.of(crowded))
     monkeypatch.setattr("tailcap.report.page._MOST_BYTES", 150_000)
-    cut = render_page(crowded)
+    cut = render_document(Document.of(crowded))
     assert "All of it is in report.xlsx" in cut
     assert cut.count("<tr>") < whole.count("<tr>") / 2

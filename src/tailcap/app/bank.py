@@ -1,7 +1,6 @@
 """All that the app asks of the library. Each question takes a project's tables and its files."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -28,10 +27,8 @@ from tailcap.inputs.risk_types import risk_types
 from tailcap.inputs.stress import StressSettings
 from tailcap.report.chapter import Chapter
 from tailcap.report.document import Document
-from tailcap.report.folder import report_files
 from tailcap.report.sections import dates, decisions
 from tailcap.report.sections.sensitivity import chapters as sensitivity_chapters
-from tailcap.report.writing import Content
 from tailcap.risks.loans.backtest.model import backtest_of
 from tailcap.risks.loans.backtest.presenter import report as backtest_report
 from tailcap.tables.files import Files
@@ -62,20 +59,6 @@ class Reading(NamedTuple):
     """The same columns in full, to complete a name that is being typed."""
     medians: Mapping[str, float] = {}
     """Of the book's PDs, LGDs and maturities."""
-
-
-@dataclass(eq=False)
-class Outcome:
-    """Of a run."""
-
-    analysis: Analysis
-    top: View | None
-    """Where the drill-down begins. None without contributions."""
-
-    @cached_property
-    def files(self) -> dict[str, Content]:
-        """Those of `tailcap run --out`."""
-        return report_files(self.analysis)
 
 
 def schema() -> dict[str, Any]:
@@ -128,10 +111,11 @@ def _few(column: pl.Series) -> list[str]:
     return values.sort().to_list() if len(values) <= _MOST_VALUES else []
 
 
-def run(inputs: Inputs, progress: Progress) -> Outcome:
+def run(inputs: Inputs, progress: Progress) -> tuple[Analysis, View | None]:
+    """With the view at which the drill-down begins."""
     bank = _open(inputs, progress)
     analysis = analyse(bank)
-    return Outcome(analysis, View.of(Branch.of(analysis), bank.group_by))
+    return analysis, View.of(Branch.of(analysis), bank.group_by)
 
 
 class Deals:

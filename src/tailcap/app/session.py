@@ -9,18 +9,21 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
+from tailcap.analysis.outcome import Analysis
 from tailcap.app import bank
-from tailcap.app.bank import Outcome, Tables
+from tailcap.app.bank import Tables
 from tailcap.app.draft import Draft
 from tailcap.app.guard import new_token
 from tailcap.app.jobs import Job
 from tailcap.app.keys import with_texts, with_values
+from tailcap.app.view import View
 from tailcap.app.wording import in_words
 from tailcap.app.workspace import Workspace, is_project
 from tailcap.calibration.fit import Fit
 from tailcap.core.errors import InputError, Problem, listed
 from tailcap.core.result import Progress
 from tailcap.report.document import Document
+from tailcap.report.folder import report_files
 from tailcap.report.page import render_document
 from tailcap.report.writing import Content
 from tailcap.tables.files import Files
@@ -33,11 +36,18 @@ _UNDONE = 50  # steps that can be taken back
 @dataclass(eq=False)
 class Run:
     draft: Draft
-    outcome: Outcome
+    analysis: Analysis
+    top: View | None
+    """Where the drill-down begins. None without contributions."""
+
+    @cached_property
+    def files(self) -> dict[str, Content]:
+        """Those of `tailcap run --out`, in the words of the app's fields."""
+        return report_files(self.analysis, Document.of(self.analysis).reworded(in_words))
 
     @property
     def page(self) -> Content:
-        return self.outcome.files["report.html"]
+        return self.files["report.html"]
 
 
 @dataclass(eq=False)
@@ -195,7 +205,8 @@ class Session:
         state.draft.ready()
 
         def answered(progress: Progress) -> Callable[[], None]:
-            return partial(self.trials.__setitem__, key, Trial(title, question, state, question(state, progress)))
+            report = question(state, progress).reworded(in_words)
+            return partial(self.trials.__setitem__, key, Trial(title, question, state, report))
 
         self.begin(title, answered)
         self.trials.pop(key, None)

@@ -1,6 +1,7 @@
 """What a report is made of, be it that of a run or of another command."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from tailcap.analysis.outcome import Analysis, Provenance
@@ -28,6 +29,23 @@ class Document(NamedTuple):
             listed = chapters(analysis)
             board = summary_of(analysis, listed, currency_of(analysis.settings))
         return cls("report", "Economic capital", analysis, listed, analysis.notes, board)
+
+    def reworded(self, words: Callable[[str], str]) -> "Document":
+        """With a function applied to each note, answer and caption. Titles and cells hold users' names, and stay."""
+        chapters = [
+            each._replace(
+                tables=[replace(table, caption=words(table.caption)) for table in each.tables],
+                charts=(chart._replace(caption=words(chart.caption)) for chart in each.charts),
+                answer=[*map(words, each.answer)],
+            )
+            for each in self.chapters
+        ]
+        board = self.board and self.board._replace(
+            verdict=[*map(words, self.board.verdict)],
+            panels=[each._replace(sentences=[*map(words, each.sentences)]) for each in self.board.panels],
+        )
+        notes = [Note(note.code, note.severity, words(note)) for note in map(Note.of, self.notes)]
+        return self._replace(chapters=chapters, notes=notes, board=board)
 
     @property
     def currency(self) -> str | None:

@@ -8,7 +8,8 @@ from typing import BinaryIO
 from tailcap.analysis.outcome import Analysis
 from tailcap.analysis.saved import CONTRIBUTIONS_FILE, RESULT_FILE, blaming_the_file, contributions_file
 from tailcap.core.result import Result
-from tailcap.report.page import render_page
+from tailcap.report.document import Document
+from tailcap.report.page import render_document
 from tailcap.report.workbook import write_workbook
 from tailcap.report.writing import Content, as_json, write_csv, write_files
 
@@ -19,10 +20,10 @@ def write_report(analysis: Analysis, folder: str | os.PathLike[str]) -> list[Pat
     It returns their paths. Either all files are replaced, or none.
     """
     with blaming_the_file(analysis):
-        return write_files(Path(folder), report_files(analysis), analysis.locations)
+        return write_files(Path(folder), report_files(analysis, Document.of(analysis)), analysis.locations)
 
 
-def report_files(analysis: Analysis) -> dict[str, Content]:
+def report_files(analysis: Analysis, document: Document) -> dict[str, Content]:
     files: dict[str, Content] = {
         contributions_file(name): partial(_write_contributions, result)
         for name, result in analysis.results().items()
@@ -30,8 +31,8 @@ def report_files(analysis: Analysis) -> dict[str, Content]:
     }
     if analysis.ledger is not None or analysis.saved_rows is not None:
         files[CONTRIBUTIONS_FILE] = partial(_write_contributions, analysis)
-    files["report.html"] = render_page(analysis)
-    files["report.xlsx"] = partial(write_workbook, analysis)
+    files["report.html"] = render_document(document)
+    files["report.xlsx"] = partial(write_workbook, analysis, document)
     files[RESULT_FILE] = analysis.original or as_json(analysis)
     return files
 

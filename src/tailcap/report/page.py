@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import jinja2
 
-from tailcap.analysis.outcome import Analysis
 from tailcap.core.notes import Note
 from tailcap.report.chapter import Bars, Chapter, Question
 from tailcap.report.document import Document
@@ -41,10 +40,6 @@ class _Part(NamedTuple):
     key: str
     heading: str
     chapters: Sequence[Chapter]
-
-
-def render_page(analysis: Analysis) -> str:
-    return render_document(Document.of(analysis))
 
 
 def render_document(document: Document) -> str:

@@ -22,14 +22,14 @@ _MOST_POSITIONS = 100_000
 _LARGEST_POSITIONS = 10_000
 
 
-def write_workbook(analysis: Analysis, file: BinaryIO) -> None:
+def write_workbook(analysis: Analysis, document: Document, file: BinaryIO) -> None:
     shown = analysis.allocating_model
     positions = (
         (name, result.contributions(), "Contributions" if name == shown else f"{name} parts")
         for name, result in analysis.results().items()
         if result.itemised and (name in (shown, "migration") or name not in analysis.models)
     )
-    write_document(Document.of(analysis), file, positions)
+    write_document(document, file, positions)
 
 
 def write_document(document: Document, file: BinaryIO, positions: Iterable[tuple[str, pl.DataFrame, str]] = ()) -> None:

@@ -46,7 +46,7 @@ def file(session: Session, name: str) -> Content | None:
 def _offers(session: Session) -> dict[str, Offers]:
     offers: dict[str, Offers] = {}
     if (run := session.run) is not None:
-        offers["The reports"] = {name: (what, run.outcome.files[name]) for name, what in _REPORTS.items()}
+        offers["The reports"] = {name: (what, run.files[name]) for name, what in _REPORTS.items()}
         offers["The project of this run"] = _project(run.draft, "project")
     if run is None or not session.is_current(run.draft):
         offers["The project as it stands now"] = _project(session.draft, "project-now" if run else "project")
@@ -56,7 +56,7 @@ def _offers(session: Session) -> dict[str, Offers]:
             offers[trial.title] = {name: (f"{trial.report.title}.", trial.page)}
     if run is not None:
         offers["Each position's contributions"] = {
-            name: ("", run.outcome.files[name]) for name in run.outcome.files if name not in _REPORTS
+            name: ("", run.files[name]) for name in run.files if name not in _REPORTS
         }
     return {title: files for title, files in offers.items() if files}
 

@@ -30,7 +30,7 @@ _SEARCH = Field("search", "Search the names")
 
 def view_of(session: Session, tab: Tab) -> View | None:
     """As far down the tab's trail as the present run leads."""
-    view = session.run.outcome.top if session.run else None
+    view = session.run.top if session.run else None
     for by, key in tab.trail:
         if view is None or (below := view.grouped(by).opened(key)) is None:
             return view
@@ -41,7 +41,7 @@ def view_of(session: Session, tab: Tab) -> View | None:
 def outcome(session: Session, tab: Tab) -> list[w.Node]:
     if session.run is None:
         return nothing_yet(session)
-    currency = currency_of(session.run.outcome.analysis.settings)
+    currency = currency_of(session.run.analysis.settings)
     if (view := view_of(session, tab)) is None:
         return [w.card(None, w.text("The models of this run give no contributions."))]
     *above, _ = view.trail
@@ -55,7 +55,7 @@ def outcome(session: Session, tab: Tab) -> list[w.Node]:
         *caveats(session, session.run.draft),
         w.card(
             None,
-            w.text(_total(view, session.run.outcome.analysis.horizon, currency), "quiet" if view.own else "lead"),
+            w.text(_total(view, session.run.analysis.horizon, currency), "quiet" if view.own else "lead"),
             w.text(_opened_row(view.name, view.own, currency), "lead") if view.own else None,
             html.Div(
                 [html.Nav(html.Ol(crumbs), className="trail", **{"aria-label": "Level"}), w.form(w.row(*tools))],

@@ -1,6 +1,7 @@
 """Running the project, and its report."""
 
 from collections.abc import Callable
+from functools import partial
 
 from tailcap.app import bank
 from tailcap.app import widgets as w
@@ -16,12 +17,7 @@ def run(session: Session, sent: Sent) -> None:
     draft = session.draft.ready()
 
     def work(progress: Progress) -> Callable[[], None]:
-        outcome = bank.run(draft.inputs, progress)
-
-        def hand_over() -> None:
-            session.run = Run(draft, outcome)
-
-        return hand_over
+        return partial(setattr, session, "run", Run(draft, *bank.run(draft.inputs, progress)))
 
     session.begin("The run", work)
     if sent.tab.screen not in ("drill", "download"):
