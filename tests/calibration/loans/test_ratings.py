@@ -68,6 +68,13 @@ def test_the_true_matrix_lies_within_the_intervals():
     assert ((low < histories.MATRIX) & (high > histories.MATRIX)).mean() >= 0.85 and (high - low).max() < 0.04
 
 
+def test_many_defaults_of_new_obligors_bring_a_warning():
+    defaults = ACTIONS.filter(rating="D").with_columns(pl.col("obligor") + ACTIONS["obligor"].max() + 1)
+    for history, is_warned in ((ACTIONS, False), (pl.concat([ACTIONS, defaults]), True)):
+        codes = {note.code for note in tailcap.calibrate_loans(history).warnings}
+        assert ("defaults-outside-cohorts" in codes) == is_warned
+
+
 def tape(year):
     """Two loans for each obligor that is rated at the year's end, or has defaulted in it."""
     known = ACTIONS.filter(pl.col("date").dt.year() <= year).sort("date").unique("obligor", keep="last")

@@ -18,6 +18,7 @@ WITHDRAWN = -1
 """The state of an obligor without a rating. The grades count from 0, and default follows the last."""
 
 _YEAR = 365.25
+_MANY_OUTSIDE = 1 / 3  # of the defaults that count: more than ordinary new business explains
 _NEARLY = 15  # days by which a cohort's year may be longer or shorter
 
 
@@ -73,8 +74,13 @@ class Ratings:
             matrix = transitions.year_of(spells.generator(first, int(edges[-1])))
         extent = f"{counted(whole.sum(), 'year')} from {_date(edges[:-1][whole][0])} to {_date(edges[1:][whole][-1])}"
         if outside := np.count_nonzero(spells.is_default & (spells.start > first)) - int(defaults.sum()):
-            message = f"{counted(outside, 'default')} fell on no obligor that had a grade when a year of these began."
-            notes.append(info("defaults-outside-cohorts", f"The PDs rest on {extent}. {message}"))
+            message = (
+                f"The PDs rest on {counted(int(defaults.sum()), 'default')} in {extent}. Another {outside:,} do not "
+                "count, as the obligor had no grade when such a year began. If new obligors fail more often than "
+                "others, the PDs are too low."
+            )
+            noted = warning if outside > _MANY_OUTSIDE * defaults.sum() else info
+            notes.append(noted("defaults-outside-cohorts", message))
         sectors = {name: np.array([obligors[place], defaults[place]]) for place, name in enumerate(self.sectors)}
         notes = [note.about(self.source) for note in notes]
         return Experience(self.grades, obligors.sum(axis=0), defaults.sum(axis=0), extent, (*notes,), sectors, matrix)

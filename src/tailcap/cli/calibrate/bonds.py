@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from tailcap.cli.calibrate.output import TableSet, deliver, table_settings
-from tailcap.cli.common import Json, Out, Strict
+from tailcap.cli.calibrate.output import TableSet, deliver, table_keywords
+from tailcap.cli.common import Json, Out, Strict, Verbose
 from tailcap.core.errors import InputError
 
 Rate = Annotated[Path | None, typer.Option(metavar="FILE", help="The short-rate.csv of `calibrate short-rate`.")]
@@ -21,7 +21,9 @@ Group = Annotated[list[str] | None, typer.Option(metavar="NAME=A,B", help="Join 
 
 
 def short_rate(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="Dates, and a column of yields for each maturity.")],
+    file: Annotated[
+        Path | None, typer.Argument(metavar="FILE", help="Dates, and a column of yields for each maturity.")
+    ] = None,
     factors: Annotated[int, typer.Option(metavar="N", help="1, or 2 for a curve that can tilt.")] = 1,
     maturities: Annotated[str, typer.Option(metavar="3m,1y,...", help="Use only these columns.")] = "",
     frequency: Annotated[
@@ -37,17 +39,20 @@ def short_rate(
     out: Out = None,
     json: Json = False,
     strict: Strict = False,
+    verbose: Verbose = False,
 ) -> None:
     """Fit the Vasicek short rate to yield curves."""
     from tailcap.risks.bonds.calibration import calibrate_short_rate
 
     options = _with_table(file, assignments, frequency=frequency, unit=unit, smoothing=smoothing, lags=lags)
     fit = calibrate_short_rate(file, factors=factors, maturities=_listed(maturities), iterations=iterations, **options)
-    deliver(fit, out, json, strict, _resolved(file))
+    deliver(fit, out, json, strict, verbose, [file])
 
 
 def defaults(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="Default counts or rates, by date and rating.")],
+    file: Annotated[
+        Path | None, typer.Argument(metavar="FILE", help="Default counts or rates, by date and rating.")
+    ] = None,
     rate: Rate = None,
     link: Link = "probit",
     slopes: Annotated[str, typer.Option(metavar="NAME", help="each: for each rating; common: one for all.")] = "each",
@@ -60,18 +65,21 @@ def defaults(
     out: Out = None,
     json: Json = False,
     strict: Strict = False,
+    verbose: Verbose = False,
 ) -> None:
     """Fit PDs, correlations and the default cycle to default counts."""
     from tailcap.risks.bonds.calibration import calibrate_defaults
 
     options = _with_table(file, assignments, link=link.lower(), slopes=slopes, lags=lags, iterations=iterations)
     deliver(
-        calibrate_defaults(file, rate=rate, groups=_groups(group), **options), out, json, strict, _resolved(file, rate)
+        calibrate_defaults(file, rate=rate, groups=_groups(group), **options), out, json, strict, verbose, [file, rate]
     )
 
 
 def spreads(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="Dates, and a column of spreads for each rating.")],
+    file: Annotated[
+        Path | None, typer.Argument(metavar="FILE", help="Dates, and a column of spreads for each rating.")
+    ] = None,
     cycle: Annotated[Path | None, typer.Option(metavar="FILE", help="The cycle.csv of `calibrate defaults`.")] = None,
     rate: Rate = None,
     link: Link = "probit",
@@ -87,6 +95,7 @@ def spreads(
     out: Out = None,
     json: Json = False,
     strict: Strict = False,
+    verbose: Verbose = False,
 ) -> None:
     """Fit risk-neutral PDs to credit spreads."""
     from tailcap.risks.bonds.calibration import calibrate_spreads
@@ -94,11 +103,11 @@ def spreads(
     options = _with_table(file, assignments, link=link.lower(), frequency=frequency, unit=unit, lags=lags)
     options |= {"lgd": lgd, "maturity": maturity, "ratings": _listed(ratings), "groups": _groups(group)}
     fit = calibrate_spreads(file, cycle=cycle, rate=rate, iterations=iterations, **options)
-    deliver(fit, out, json, strict, _resolved(file, cycle, rate))
+    deliver(fit, out, json, strict, verbose, [file, cycle, rate])
 
 
-def _with_table(file: Path, assignments: Iterable[str] | None, **options: Any) -> dict[str, Any]:
-    return options | table_settings(file, assignments).model_dump(exclude_unset=True, exclude={"path"})
+def _with_table(file: Path | None, assignments: Iterable[str] | None, **options: Any) -> dict[str, Any]:
+    return options | table_keywords(file, assignments)
 
 
 def _listed(text: str) -> list[str]:
@@ -113,7 +122,3 @@ def _groups(texts: Iterable[str] | None) -> dict[str, list[str]]:
             raise InputError(f'--group takes a name and its members, such as IG=AAA,AA,A,BBB, not "{text}".')
         groups.setdefault(name.strip(), []).extend(_listed(members))
     return groups
-
-
-def _resolved(*paths: Path | None) -> list[Path]:
-    return [path.resolve() for path in paths if path is not None]

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from tailcap.cli.calibrate.output import deliver
-from tailcap.cli.common import Json, Out, Seed, Set, Source, Strict, progress_bar
+from tailcap.cli.common import Json, Out, Seed, Set, Source, Strict, Verbose, progress_bar
 
 if TYPE_CHECKING:
     from tailcap.analysis.inputs import Inputs
@@ -33,6 +33,7 @@ def basel_consistent(
     out: Out = None,
     json: Json = False,
     strict: Strict = False,
+    verbose: Verbose = False,
 ) -> None:
     """The asset correlation at which a reference book needs its Basel capital."""
     from tailcap.calibration.concentration import fit_basel_consistent
@@ -41,7 +42,7 @@ def basel_consistent(
     fit = fit_basel_consistent(
         loans.book, loans.dependence, form=form, method=method, measure=inputs.measure, seed=seed
     )
-    deliver(fit, out, json, strict, inputs.files.locations)
+    deliver(fit, out, json, strict, verbose, inputs.files.locations)
 
 
 def diversification_factor(
@@ -53,6 +54,7 @@ def diversification_factor(
     out: Out = None,
     json: Json = False,
     strict: Strict = False,
+    verbose: Verbose = False,
 ) -> None:
     """The diversification factor's coefficients for a project's correlations."""
     from tailcap.calibration.concentration import fit_diversification_factor
@@ -62,7 +64,7 @@ def diversification_factor(
         fit = fit_diversification_factor(
             loans.book, loans.dependence, method=method, portfolios=portfolios, seed=seed, progress=progress
         )
-    deliver(fit, out, json, strict, inputs.files.locations)
+    deliver(fit, out, json, strict, verbose, inputs.files.locations)
 
 
 def infection(
@@ -74,10 +76,11 @@ def infection(
     out: Out = None,
     json: Json = False,
     strict: Strict = False,
+    verbose: Verbose = False,
 ) -> None:
     """The infection model's coefficients, on Düllmann's 360 portfolios."""
     from tailcap.calibration.concentration import fit_infection
 
     with progress_bar() as progress:
         fit = fit_infection(level=level, match_expected_loss=match_expected_loss, seed=seed, progress=progress)
-    deliver(fit, out, json, strict)
+    deliver(fit, out, json, strict, verbose)

@@ -7,13 +7,13 @@ from typing import Annotated
 import typer
 
 from tailcap.cli.calibrate.output import TableSet, deliver, table_settings
-from tailcap.cli.common import Json, Out, Strict
+from tailcap.cli.common import Json, Out, Strict, Verbose
 
 
 def factors(
     file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="Returns: a row for each period, a column for each sector.")
-    ],
+        Path | None, typer.Argument(metavar="FILE", help="Returns: a row for each period, a column for each sector.")
+    ] = None,
     profit: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="The column of trading profit, if it is not recognised.")
     ] = None,
@@ -29,6 +29,7 @@ def factors(
     out: Out = None,
     json: Json = False,
     strict: Strict = False,
+    verbose: Verbose = False,
 ) -> None:
     """Estimate sector correlations, and the factor loadings of sectors and trading profit."""
     from dataclasses import replace
@@ -56,6 +57,13 @@ def factors(
         if table.profit is None
         else " and factor_correlation.csv in market.factor_correlation, or the fitted_ files in both."
     )
-    deliver(replace(fit, notes=(*table.notes, *fit.notes, info("usage", usage))), out, json, strict, files.locations)
+    deliver(
+        replace(fit, notes=(*table.notes, *fit.notes, info("usage", usage))),
+        out,
+        json,
+        strict,
+        verbose,
+        files.locations,
+    )
     if out and (stale := sorted({path.name for path in out.glob("*_correlation.csv")} - set(fit.files()))):
         print(printable(f"Not from this fit, and not to be combined with it: {', '.join(stale)}"), file=sys.stderr)

@@ -5,13 +5,16 @@ from typing import Annotated, Literal
 
 import typer
 
-from tailcap.cli.calibrate.output import TableSet, deliver, table_settings
-from tailcap.cli.common import Json, Out, Seed, Strict
+from tailcap.cli.calibrate.output import TableSet, deliver, table_keywords
+from tailcap.cli.common import Json, Out, Seed, Strict, Verbose
 from tailcap.core.errors import InputError
 
 
 def gvar(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="The series: a row for each country and quarter.")],
+    file: Annotated[
+        Path | None, typer.Argument(metavar="FILE", help="The series: a row for each country and quarter.")
+    ] = None,
+    *,
     weights: Annotated[Path, typer.Option(metavar="FILE", help="Trade weights: each country's partners in its row.")],
     start: Annotated[str | None, typer.Option(metavar="1980Q1", help="The first quarter to use.")] = None,
     end: Annotated[str | None, typer.Option(metavar="2005Q4", help="The last one. Forecasts start there.")] = None,
@@ -38,6 +41,7 @@ def gvar(
     out: Out = None,
     json: Json = False,
     strict: Strict = False,
+    verbose: Verbose = False,
 ) -> None:
     """Fit a global VAR to quarterly macro series, as the source of the currency loans' scenarios.
 
@@ -51,13 +55,13 @@ def gvar(
     pairs = [_currency_and_country(text) for text in ([home, *(foreign or ())] if home else ())]
     if len(dict(pairs)) < len(pairs):
         raise InputError("--home and --foreign name a currency twice.")
-    settings = table_settings(file, assignments).model_dump(exclude_unset=True, exclude={"path"})
+    settings = table_keywords(file, assignments)
     panel = read_macro_series(file, weights, start=start, end=end, variables=variable, **settings)
     ranks = _ranks(rank or [], panel.countries)
     fit = fit_gvar(panel, home=pairs[0][1] if pairs else None, lags=lags, foreign_lags=foreign_lags, rank=ranks)
     if pairs and fit.converged:
         fit = fit.simulate(pairs[0][0], dict(pairs), scenarios=scenarios, gdp=gdp, bootstrap=bootstrap, seed=seed)
-    deliver(fit, out, json, strict, {file.resolve(), weights.resolve()})
+    deliver(fit, out, json, strict, verbose, [file, weights])
 
 
 def _currency_and_country(text: str) -> tuple[str, str]:

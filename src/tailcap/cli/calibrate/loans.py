@@ -5,17 +5,17 @@ from typing import Annotated, Any
 
 import typer
 
-from tailcap.cli.calibrate.output import TableSet, deliver, table_settings
-from tailcap.cli.common import Json, Out, Seed, Strict
+from tailcap.cli.calibrate.output import TableSet, deliver, table_keywords
+from tailcap.cli.common import Json, Out, Seed, Strict, Verbose
 
 
 def loans(
     files: Annotated[
-        list[Path],
+        list[Path] | None,
         typer.Argument(
             metavar="HISTORY...", help="Default counts or rates, transition counts, rating actions, or tapes."
         ),
-    ],
+    ] = None,
     confidence: Annotated[
         float, typer.Option(metavar="X", help="Of the prudent PDs of grades with few defaults.")
     ] = 0.75,
@@ -34,6 +34,7 @@ def loans(
     out: Out = None,
     json: Json = False,
     strict: Strict = False,
+    verbose: Verbose = False,
 ) -> None:
     """Estimate a loan book's PDs, asset correlations and transitions from its history."""
     from dataclasses import replace
@@ -41,6 +42,6 @@ def loans(
     from tailcap.risks.loans.calibration import calibrate_loans
 
     options: dict[str, Any] = {"by": by, "estimator": estimator, "rows": rows, "first": first, "last": last}
-    options |= table_settings(files[0], assignments).model_dump(exclude_unset=True, exclude={"path"})
+    options |= table_keywords(files[0] if files else None, assignments)
     fit = calibrate_loans(files, confidence=confidence, asset_correlation=asset_correlation, seed=seed, **options)
-    deliver(replace(fit, folder=str(out or "")), out, json, strict, [file.resolve() for file in files])
+    deliver(replace(fit, folder=str(out or "")), out, json, strict, verbose, files or ())

@@ -6,12 +6,17 @@ from typing import Annotated, Literal
 import typer
 
 from tailcap.cli.calibrate.output import TableSet, deliver, table_settings
-from tailcap.cli.common import Json, Out, Strict
+from tailcap.cli.common import Json, Out, Strict, Verbose
 
 
 def macro(
-    file: Annotated[Path, typer.Argument(metavar="RATES", help="Default or loss rates a year, by period.")],
-    history: Annotated[Path, typer.Option(metavar="FILE", help="The macro variables, in rows or in columns.")],
+    file: Annotated[
+        Path | None, typer.Argument(metavar="RATES", help="Default or loss rates a year, by period.")
+    ] = None,
+    history: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The macro variables, in rows or in columns.")
+    ] = None,
+    *,
     variable: Annotated[
         list[str], typer.Option(metavar="NAME[:change]", help="A variable, or its change over a year. Repeat it.")
     ],
@@ -34,6 +39,7 @@ def macro(
     out: Out = None,
     json: Json = False,
     strict: Strict = False,
+    verbose: Verbose = False,
 ) -> None:
     """Fit default or loss rates to macro variables, for the scenarios of the capital plan.
 
@@ -50,4 +56,4 @@ def macro(
     chosen = {"variable": variable, "series": series or (), "exclude": exclude or (), "unit": unit}
     fit = calibrate_macro(MacroOptions.parse(tables | chosen | {"first": first, "last": last}), files := Files())
     fit = replace(fit, notes=(*fit.notes, usage(fit)), page=macro_page(fit, files.checksums) if out else None)
-    deliver(fit, out, json, strict, files.locations)
+    deliver(fit, out, json, strict, verbose, files.locations)

@@ -56,6 +56,7 @@ def calibrate_loans(
     """Estimate each grade's PD, the asset correlation and the transitions, and draw likely sets of them.
 
     - `history`: default counts, default rates, transition counts or rating actions; or a list of dated tapes.
+      With `database` and `query`, it is None.
     - `confidence`: of the prudent PDs that grades with few defaults get.
     - `asset_correlation`: take this one, and estimate none.
     - `by`: also estimate an asset correlation for each "grade" or each "sector".

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from tailcap.analysis.outcome import Analysis
+from tailcap.core.errors import listed
 from tailcap.report.chapter import Presenter
 from tailcap.report.formats import amount, currency_of, percent
 from tailcap.report.table import Table
@@ -38,6 +39,8 @@ def _sentences(analysis: Analysis) -> Iterator[str]:
         yield f"Capital that allows for this is {capital}: {add_on} {'more' if found.add_on >= 0 else 'less'}."
     else:
         yield f"Capital that allows for this is {capital}: {add_on} less, as the project's own values are more severe."
+    if found.fixed:
+        yield f"That takes the {listed(found.fixed)} as known, so the true range is wider."
     adequacy = sections.get("adequacy")
     if adequacy and adequacy.required <= adequacy.available < max(found.capital, found.high):
         short = "that" if adequacy.available < found.capital else "the upper end of the range"

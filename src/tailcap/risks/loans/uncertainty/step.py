@@ -51,6 +51,8 @@ class Uncertainty(Record):
     high: float
     """5% of the draws need less than `low`, and 5% more than this."""
     high_se: float | None
+    fixed: tuple[str, ...] = ()
+    """Those of "asset correlations", "PDs" and "LGDs" that are the same in all draws."""
     notes: tuple[Note, ...] = ()
 
 
@@ -121,6 +123,11 @@ def run_uncertainty(settings: UncertaintySettings, inputs: Inputs, total: Capita
     high = sorted((at(len(draws) - 1 - place) for place in places), key=_capital)[-2]
     low, high = sorted((low, high), key=_capital)
     plain = total.result.levels[-1] if total.is_simulated else simulated(loans.part)[0]
+    parameters = {
+        "asset correlations": draws.correlation,
+        "PDs": np.c_[draws.pd_scale, draws.grade_scale],
+        "LGDs": draws.lgd_scale,
+    }
     return Uncertainty(
         level=level,
         draws=len(draws),
@@ -135,6 +142,7 @@ def run_uncertainty(settings: UncertaintySettings, inputs: Inputs, total: Capita
         low_se=low.capital_se,
         high=_capital(high),
         high_se=high.capital_se,
+        fixed=tuple(name for name, values in parameters.items() if not np.ptp(values, axis=0).any()),
         notes=once(notes),
     )
 
