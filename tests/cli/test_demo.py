@@ -5,6 +5,7 @@ import json
 import textwrap
 from pathlib import Path
 
+import openpyxl
 import polars as pl
 import pytest
 
@@ -15,7 +16,8 @@ def test_the_demo_writes_everything_and_its_contributions_add_up(command, reques
     finished = command("demo")
     lines = [*finished.out.splitlines(), *finished.err.splitlines()[-2:]]
     assert lines[0].startswith("Warning: ")
-    assert "EUR" in finished.out
+    for words in ("EUR", "Each entity", "CET1 ratio", "Trading desks", "Interest rates", "Derivatives", "is rough"):
+        assert words in finished.out
     assert sum(len(textwrap.wrap(line, 80)) or 1 for line in lines) <= 40
 
     result = json.loads(Path("tailcap-demo/result.json").read_text("utf-8"), parse_constant=pytest.fail)
@@ -38,6 +40,12 @@ def test_the_demo_writes_everything_and_its_contributions_add_up(command, reques
         for column in ("expected_loss", "std", "var", "es", "capital"):
             assert parts[column].sum() == pytest.approx(totals[column])
             assert sum(row[column] for row in model["groups"]["region"]) == pytest.approx(totals[column])
+
+    header, *rows = openpyxl.load_workbook("tailcap-demo/report.xlsx", read_only=True)["Contributions"].values
+    assert sum(row[header.index("capital")] for row in rows) == pytest.approx(result["headline"]["capital"])
+    page = Path("tailcap-demo/report.html").read_text("utf-8").partition("</section>")[0]
+    assert "Reporting date 2025-12-31" in page
+    assert "(none)" not in page
 
     assert command("check", "tailcap-demo/previous.toml").status == 0
 

@@ -8,6 +8,8 @@ import polars as pl
 from tailcap.analysis.demo_records import record_files
 from tailcap.core.sectors import GERMAN_WEIGHTS, SECTORS
 
+EARLIER_DATE = "2025-09-30"
+
 _OBLIGORS, _ISSUERS, _BONDS, _HOUSEHOLDS = 1200, 120, 300, 1000
 
 # Rating, PD, and share of the obligors in %.
@@ -39,6 +41,7 @@ def demo_files() -> dict[str, str]:
     scale = pl.DataFrame([row[:2] for row in _SCALE], ["rating", "pd"], orient="row")
     loans, project = _priced(_loans()), files("tailcap.analysis").joinpath("demo.toml").read_text("utf-8")
     earlier = project.replace('"loans.csv"', '"loans-previous.csv"').replace("bank.", "bank, a quarter earlier.", 1)
+    earlier = earlier.replace("2025-12-31", EARLIER_DATE)
     return {
         "loans.csv": loans.write_csv(),
         "loans-previous.csv": _previous_quarter(loans).write_csv(),

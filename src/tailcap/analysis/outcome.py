@@ -160,6 +160,10 @@ class Analysis(Provenance, Tabular):
         """The model whose contributions the reports show."""
         return allocating_model(self.models)
 
+    @property
+    def has_contributions(self) -> bool:
+        return self.ledger is not None or self.saved_rows is not None
+
     def contributions(self, by: str | Sequence[str] | None = None) -> pl.DataFrame:
         """The contributions of the positions of all parts to the `answer`, at the highest level.
 

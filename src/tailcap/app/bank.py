@@ -9,7 +9,7 @@ import polars as pl
 from tailcap.aggregation.roles import BookTotals
 from tailcap.analysis import inputs as library
 from tailcap.analysis.dates.compare import compare_inputs
-from tailcap.analysis.demo import demo_files
+from tailcap.analysis.demo import EARLIER_DATE, demo_files
 from tailcap.analysis.drill import Branch
 from tailcap.analysis.outcome import Analysis, Provenance
 from tailcap.analysis.run import analyse, check
@@ -33,7 +33,7 @@ from tailcap.risks.loans.backtest.model import backtest_of
 from tailcap.risks.loans.backtest.presenter import report as backtest_report
 from tailcap.tables.files import Files
 
-__all__ = ["RESULT_FILE", "demo_files"]
+__all__ = ["EARLIER_DATE", "RESULT_FILE", "demo_files"]
 
 Tables = Mapping[str, Any]
 

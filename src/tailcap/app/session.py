@@ -140,7 +140,8 @@ class Session:
             names = {name: workspace.add(f"demo-{name}", io.BytesIO(text.encode())) for name, text in files.items()}
             tables = with_texts(tomllib.loads(files["project.toml"]), lambda text: names.get(text, text))
             draft = Draft(workspace, tables, guessing=False, example=True)
-            return cls(workspace, State(draft, Earlier(names["loans-previous.csv"])))
+            then = Earlier(names["loans-previous.csv"], changes={"book.as_of": bank.EARLIER_DATE})
+            return cls(workspace, State(draft, then))
         if is_project(source.name):
             tables = workspace.adopt(Files().toml(str(source)), Files(source.parent))
             bank.validate(tables, str(source))

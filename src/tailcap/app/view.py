@@ -10,7 +10,7 @@ import polars as pl
 
 from tailcap.aggregation.positions import PART
 from tailcap.analysis.drill import Branch
-from tailcap.report.formats import aligned, digit_spaces, formatted
+from tailcap.report.formats import aligned, digit_spaces, formatted, heading
 from tailcap.report.table import Kind, Table
 
 _PLACE = "#"
@@ -83,7 +83,7 @@ class View:
         texts = texts or [frame.columns[1]]
         figures = (name for name in _FIGURES if name in frame and name not in texts and frame[name].count())
         return [
-            *(Column(name, name[:1].upper() + name[1:], "text") for name in texts),
+            *(Column(name, heading(name), "text") for name in texts),
             *(Column(name, *_FIGURES[name]) for name in figures),
         ]
 

@@ -7,7 +7,7 @@ from tailcap.core.result import Result
 from tailcap.report.answer import capital
 from tailcap.report.chapter import Causes, Share
 from tailcap.report.contributions import contribution_table
-from tailcap.report.formats import percent
+from tailcap.report.formats import heading, percent
 from tailcap.report.table import Kind, Table
 
 _LARGEST = 6
@@ -49,4 +49,4 @@ def causes_by(result: Result, column: str) -> Causes | None:
     shares = [Share(name or "(none)", part, error) for name, part, error in rows[:_LARGEST]]
     if others := rows[_LARGEST:]:
         shares.append(Share(f"{len(others):,} others", sum(row[1] for row in others)))
-    return Causes(result, column.replace("_", " ").capitalize(), [], shares)
+    return Causes(result, heading(column), [], shares)

@@ -89,6 +89,8 @@ class Presenter(NamedTuple):
     beside: Callable[[Any], Iterable[str]] = lambda _: ()
     alone: Callable[[Any], Iterable[str]] = lambda _: ()
     """Further sentences `beside` the headline, where the section itself is the headline."""
+    among: Callable[[Any], Iterable[str]] = lambda _: ()
+    """Further sentences of the `summary`, where it is not."""
 
     def chapter(self, analysis: Analysis) -> Chapter | None:
         subject = self.subject(analysis) if self.subject else {**analysis.models, **analysis.sections}.get(self.key)
@@ -103,7 +105,7 @@ class Presenter(NamedTuple):
             answer,
             self.charts(subject),
             self.question,
-            summary,
+            [*summary, *(() if is_headline else self.among(subject))],
             asked,
             self.causes(subject),
             [*self.bars(subject)],

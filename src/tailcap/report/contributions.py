@@ -6,7 +6,7 @@ import polars as pl
 
 from tailcap.core.result import Result
 from tailcap.core.summary import Largest
-from tailcap.report.formats import percent
+from tailcap.report.formats import heading, percent
 from tailcap.report.table import MOST_GROUPS, Kind, Table
 
 _LARGEST = 20
@@ -27,12 +27,12 @@ def contribution_table(title: str, model: str, result: Result, groups: pl.DataFr
         rows.append(tuple((largest.totals[column.name] or 0.0) - float(column.sum()) for column in figures))
         errors.append(None)
     total, uncertain = result.levels[-1].capital, any(error is not None for error in errors)
-    heading = top.columns[0].capitalize()
+    first = heading(top.columns[0])
     columns: dict[str, Kind] = dict.fromkeys(("Exposure", "EL", "Capital", *(["± s.e."] if uncertain else [])), "money")
     columns |= {"Share": "share", "Of exposure": "percent"}
     return Table(
         title,
-        {f"{heading} " if heading in columns else heading: "text", **columns},
+        {f"{first} " if first in columns else first: "text", **columns},
         [
             [label, exposure, loss, part, *([error] if uncertain else []), _ratio(part, total), _ratio(part, exposure)]
             for label, (exposure, loss, part), error in zip(labels, rows, errors, strict=True)

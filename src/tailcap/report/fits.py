@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from tailcap.calibration.fit import Fit
 from tailcap.core.checks import Check
+from tailcap.report.formats import heading
 from tailcap.report.table import Kind, Table
 
 
@@ -22,7 +23,7 @@ def tables(fit: Fit) -> Iterator[Table]:
             for name, dtype in frame.schema.items()
         }
         cells = frame.with_columns(frame[name].cast(str) for name, kind in columns.items() if kind == "text")
-        yield Table(key.replace("_", " ").capitalize(), columns, cells.rows())
+        yield Table(heading(key), columns, cells.rows())
     groups: dict[str, list[Check]] = {}
     for check in fit.checks:
         groups.setdefault(check.figure, []).append(check)

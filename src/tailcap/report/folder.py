@@ -29,7 +29,7 @@ def report_files(analysis: Analysis, document: Document) -> dict[str, Content]:
         for name, result in analysis.results().items()
         if result.itemised
     }
-    if analysis.ledger is not None or analysis.saved_rows is not None:
+    if analysis.has_contributions:
         files[CONTRIBUTIONS_FILE] = partial(_write_contributions, analysis)
     files["report.html"] = render_document(document)
     files["report.xlsx"] = partial(write_workbook, analysis, document)

@@ -32,6 +32,11 @@ def shortened(text: str, longest: int) -> str:
     return text if len(text) <= longest else f"{text[: longest - tail - 1]}…{text[-tail:]}"
 
 
+def heading(column: str) -> str:
+    """A column's name as people write it, such as "Event type". Capitals that its name has are kept."""
+    return column[:1].upper() + column[1:].replace("_", " ")
+
+
 def by_severity(notes: Iterable[Note]) -> tuple[list[Note], list[Note]]:
     """The warnings and the other notes, each once. A note that was saved without a severity is among the others."""
     kept = once(notes)
@@ -180,7 +185,8 @@ def _limit(own: list[int], of_errors: list[int], values: Sequence[float], errors
 def _places(value: float, kind: Kind, common: int, unit: Unit) -> int:
     if kind == "money":
         common = max(common, int(unit.size > 1 and abs(value) < 10 ** (_DIGITS - 1)))
-        return max(common, min(decimals(value, 1), common + 3)) if value else common
+        most = common + 3
+        return max(common, min(decimals(value, 1), most)) if round(value, most) else common
     if kind == "percent":
         return min(max(decimals(value, 2), 1), 4) if abs(value) > 5e-5 else 1
     return max(decimals(value, _DIGITS), 0) if kind == "number" else {"share": 1, "ratio": 2}.get(kind, 0)

@@ -11,22 +11,22 @@ from tailcap.analysis.stress import Stresses
 from tailcap.core.result import Result
 from tailcap.report.answer import named
 from tailcap.report.chapter import Bars, Causes, Chapter, Panel, Question, Share
-from tailcap.report.formats import amount
+from tailcap.report.formats import amount, heading
 from tailcap.report.sections.decisions import Need
 from tailcap.report.sections.group import NO_VALUE, shares_of
 from tailcap.report.table import Cell, Kind, Table
 
-_ROWS, _COLUMNS = 5, 2
+_ROWS, _COLUMNS, _RISKS = 5, 2, 7
 
 
-def _bars(title: str, heading: str, shares: Sequence[Share], total: float, footer: int = 0) -> Bars:
+def _bars(title: str, of_names: str, shares: Sequence[Share], total: float, footer: int = 0) -> Bars:
     uncertain = any(each.error for each in shares)
     columns: dict[str, Kind] = dict.fromkeys(("Capital", *(["± s.e."] if uncertain else [])), "money")
     rows: list[list[Cell]] = [
         [name, capital, *([error] if uncertain else []), capital / total if total > 0 else None]
         for name, capital, error in shares
     ]
-    return Bars(Table(title, {heading: "text", **columns, "Share": "share"}, rows, footer=footer))
+    return Bars(Table(title, {of_names: "text", **columns, "Share": "share"}, rows, footer=footer))
 
 
 def composition(analysis: Analysis, result: Result, chapters: Sequence[Chapter]) -> Panel | None:
@@ -48,9 +48,9 @@ def _of_bank(section: Aggregation, analysis: Analysis) -> tuple[list[str], list[
     shares = sorted(
         (Share(analysis.title(x["risk"]), x["capital"], x["capital_se"]) for x in rows), key=lambda x: -x.capital
     )
-    if len(shares) > _ROWS + 1:
-        rest = shares[_ROWS:]
-        shares = [*shares[:_ROWS], Share(f"{len(rest)} others", sum(each.capital for each in rest))]
+    if len(shares) > _RISKS:
+        rest = shares[_RISKS - 1 :]
+        shares = [*shares[: _RISKS - 1], Share(f"{len(rest)} others", sum(each.capital for each in rest))]
     if len(shares) == 1:
         return [f"All of it is for one risk, {named(shares[0].name)}."], shares
     if total is section.methods["sum"]:
@@ -96,13 +96,15 @@ def concentrations(analysis: Analysis) -> Panel | None:
     by_column, names, total, of_what = _shares(analysis)
     bars, sentences = list[Bars](), list[str]()
     for by, shares in [(by, shares) for by, shares in by_column.items() if len(shares) > 1][:_COLUMNS]:
+        groups = [each for each in shares if each.name != NO_VALUE][:_ROWS]
+        without = [each._replace(name=f"No {by}") for each in shares if each.name == NO_VALUE]
         if not bars or len(names) < 2:
-            bars.append(_bars(f"The largest by {by}", f"{by.capitalize()} ", shares[:_ROWS], total))
+            bars.append(_bars(f"The largest by {by}", f"{heading(by)} ", [*groups, *without], total, len(without)))
         if total > 0:
-            first = next(each for each in shares if each.name != NO_VALUE)
-            share = f"{first.capital / total:.0%}" + ("" if sentences else f" of {of_what}")
-            rest = f", but {shares[0].capital / total:.0%} has no {by}" if shares[0] is not first else ""
-            sentences.append(f"By {by}, {named(first.name)} takes most: {share}{rest}.")
+            share = f"{groups[0].capital / total:.0%}" + ("" if sentences else f" of {of_what}")
+            larger = (each for each in without if each.capital > groups[0].capital)
+            rest = "".join(f", but {each.capital / total:.0%} has no {by}" for each in larger)
+            sentences.append(f"By {by}, {named(groups[0].name)} takes most: {share}{rest}.")
     if len(names := names[:_ROWS]) > 1:
         bars.append(_bars("The largest names", "Name", names, total))
         if total > 0:
@@ -122,7 +124,7 @@ def _shares(analysis: Analysis) -> tuple[Mapping[str, Sequence[Share]], Sequence
     """
     if analysis.answer is not None and (names := analysis.sections.get("largest_names")) is not None:
         columns = getattr(analysis.sections.get("breakdown"), "by_column", {})
-        by_column = {by: shares_of(slices[:_ROWS]) for by, slices in columns.items()}
+        by_column = {by: shares_of(slices) for by, slices in columns.items()}
         return by_column, shares_of(names.rows), analysis.answer.capital or 0.0, "the required capital"
     if (name := analysis.allocating_model) is None:
         return {}, [], 0.0, ""
@@ -140,6 +142,6 @@ def _shares(analysis: Analysis) -> tuple[Mapping[str, Sequence[Share]], Sequence
 def _largest(frame: pl.DataFrame) -> list[Share]:
     return [
         Share(NO_VALUE if (name := row[frame.columns[0]]) is None else str(name), row["capital"], row.get("capital_se"))
-        for row in frame.head(_ROWS).iter_rows(named=True)
+        for row in frame.head(_ROWS + 1).iter_rows(named=True)
         if row["capital"] is not None
     ] or [Share(NO_VALUE, 0.0)]

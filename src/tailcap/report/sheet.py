@@ -2,8 +2,9 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cache
+from itertools import chain, count
 from typing import Any
 
 import polars as pl
@@ -13,7 +14,7 @@ from tailcap.report.formats import Unit, decimals, is_number, places_of, printab
 from tailcap.report.table import Cell, Kind, Table
 
 QUIET = "#55636f"
-_LONGEST_TEXT = 32_000
+_LONGEST_TEXT, _LONGEST_NAME = 32_000, 31
 _PARAGRAPH = 5  # columns
 _LINE_HEIGHT, _HIGHEST_ROW = 15, 409  # points
 _SCALES = {"": "", "thousand": '," k"', "million": ',," m"', "billion": ',,," bn"'}
@@ -25,7 +26,8 @@ class Sheet:
         self.row, self._currency = 0, currency
         self._style = cache(lambda **style: book.add_format(style))
         self._widths = [first_width, *[width] * (_PARAGRAPH - 1)]
-        self._cells = book.add_worksheet(re.sub(r"[\[\]:*?/\\]", " ", title)[:31])
+        self._cells = book.add_worksheet(_free_name(title, {each.name.lower() for each in book.worksheets()}))
+        self._cells.set_header("&L&A")  # the sheet's name
         self._cells.set_column(0, 0, first_width)
         self._cells.set_column(1, 30, width)
         self._cells.set_landscape()
@@ -67,7 +69,7 @@ class Sheet:
             formats = (_number_format(kind, shown, unit) for kind, shown in zip(kinds, places, strict=True))
             total = index >= table.body
             styles = (
-                self._style(num_format=x, bold=total, text_wrap=x == "@", valign="top", indent=_indent(kinds, place))
+                self._style(num_format=x, bold=total, text_wrap=x == "@", valign="top", **_alignment(kinds, place))
                 for place, x in enumerate(formats)
             )
             self._row(row, list(styles))
@@ -91,9 +93,9 @@ class Sheet:
             self._row(row, styles)
 
     def _header(self, columns: Mapping[str, Kind]) -> None:
-        for place, (heading, kind) in enumerate(columns.items()):
-            align, indent = "left" if kind == "text" else "right", _indent(list(columns.values()), place)
-            self._text(place, heading, self._style(bold=True, bottom=1, align=align, text_wrap=True, indent=indent))
+        for place, heading in enumerate(columns):
+            style = self._style(bold=True, bottom=1, text_wrap=True, **_alignment([*columns.values()], place))
+            self._text(place, heading, style)
         self.row += 1
 
     def _row(self, cells: Sequence[Cell], styles: Sequence[Any]) -> None:
@@ -119,6 +121,16 @@ def _number_format(kind: Kind, places: int, unit: Unit) -> str:
     return digits + {"money": _SCALES[unit.word], "percent": "%", "share": "%", "ratio": "%"}.get(kind, "")
 
 
-def _indent(kinds: Sequence[Kind], place: int) -> int:
-    """Or a text would run on from the number before it, as in "143.7%1 in 6,300"."""
-    return int(place > 0 and kinds[place] == "text" and kinds[place - 1] != "text")
+def _alignment(kinds: Sequence[Kind], place: int) -> dict[str, Any]:
+    """A text is indented, or it would run on from the number before it, as in "143.7%1 in 6,300"."""
+    if kinds[place] != "text":
+        return {"align": "right"}
+    return {"align": "left", "indent": int(place > 0 and kinds[place - 1] != "text")}
+
+
+def _free_name(title: str, taken: Collection[str]) -> str:
+    """Excel takes few characters for a sheet's name, and no name twice."""
+    name = re.sub(r"[\[\]:*?/\\]|^'|'$", " ", title)
+    endings = chain([""], (f" {number}" for number in count(2)))
+    names = (name[: _LONGEST_NAME - len(ending)].rstrip("'") + ending for ending in endings)
+    return next(each for each in names if each.lower() not in taken)

@@ -20,7 +20,7 @@ def _mark(x: float, text: str) -> dict[str, Any]:
 
 def adequacy(section: Adequacy) -> Iterator[Chart]:
     hardest = dict(sorted(section.stress.items(), key=lambda pair: pair[1].surplus)[:_BARS])
-    names, covers = ["base", *hardest], [section, *hardest.values()]
+    names, covers = ["Base", *hardest], [section, *hardest.values()]
     trace = bar([each.required for each in covers], [ACCENT if each.surplus < 0 else MAIN for each in covers])
     x = {"range": [0, 1.08 * max(section.available, *(each.required for each in covers))]}
     drawn = figure([trace], 70 + 26 * len(names), x, rows(names), **_mark(section.available, "Available"))

@@ -1,19 +1,22 @@
 """`report.xlsx`: the summary, the report's figures as numbers, and the contributions."""
 
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from itertools import pairwise
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import polars as pl
 import xlsxwriter
 
-from tailcap.analysis.outcome import Analysis
+from tailcap.aggregation.positions import PART
+from tailcap.analysis.outcome import Analysis, result_name
+from tailcap.analysis.saved import CONTRIBUTIONS_FILE, contributions_file
 from tailcap.core.notes import Note
 from tailcap.report.document import Document
 from tailcap.report.formats import by_severity
 from tailcap.report.sections.assumptions import input_table, notes_table, settings_table
+from tailcap.report.sections.group import of_several_parts
 from tailcap.report.sheet import QUIET, Sheet
 from tailcap.report.table import Table
 
@@ -22,18 +25,39 @@ _MOST_POSITIONS = 100_000
 _LARGEST_POSITIONS = 10_000
 
 
+class _Positions(NamedTuple):
+    title: str
+    """Of their sheet."""
+    rows: pl.DataFrame
+    file: str
+    """The CSV file that holds them all."""
+
+
 def write_workbook(analysis: Analysis, document: Document, file: BinaryIO) -> None:
-    shown = analysis.allocating_model
-    positions = (
-        (name, result.contributions(), "Contributions" if name == shown else f"{name} parts")
-        for name, result in analysis.results().items()
-        if result.itemised and (name in (shown, "migration") or name not in analysis.models)
-    )
-    write_document(document, file, positions)
+    write_document(document, file, _positions(analysis))
 
 
-def write_document(document: Document, file: BinaryIO, positions: Iterable[tuple[str, pl.DataFrame, str]] = ()) -> None:
-    """`positions` holds the name, the contributions and the sheet's title of each result that has any."""
+def _positions(analysis: Analysis) -> Iterator[_Positions]:
+    """In a bank of several parts, the sheet Contributions adds up to the total, and each part alone has another."""
+    has_total = of_several_parts(analysis) is not None and analysis.has_contributions
+    if has_total:
+        rows = analysis.contributions()
+        titles = {part: analysis.title(part) for part in rows[PART].cast(pl.String).unique()}
+        yield _Positions("Contributions", rows.with_columns(pl.col(PART).cast(str).replace(titles)), CONTRIBUTIONS_FILE)
+    sheets = {
+        "migration": "Migration by position",
+        analysis.allocating_model: "Loans alone" if has_total else "Contributions",
+    }
+    for key, section in analysis.sections.items():
+        if not (has_total and key == "aggregation"):
+            own = [name for name, result in section.results().items() if result.itemised]
+            sheets |= {result_name(key, x): f"{analysis.title(key)} {x if len(own) > 1 else 'alone'}" for x in own}
+    for name, result in analysis.results().items():
+        if name in sheets and result.itemised:
+            yield _Positions(sheets[name], result.contributions(), contributions_file(name))
+
+
+def write_document(document: Document, file: BinaryIO, positions: Iterable[_Positions] = ()) -> None:
     buffer, source = io.BytesIO(), document.provenance
     warnings, others = by_severity(document.notes)
     with xlsxwriter.Workbook(buffer, {"in_memory": True}) as book:
@@ -45,8 +69,8 @@ def write_document(document: Document, file: BinaryIO, positions: Iterable[tuple
                 sheet.paragraph(sentence)
             for table in sorted(chapter.tables, key=lambda table: table.technical):
                 sheet.table(table)
-        for name, frame, title in positions:
-            _contributions(new(title, first_width=16), name, frame)
+        for title, rows, name in positions:
+            _contributions(new(title, first_width=16), name, rows)
         notes = new("Notes", first_width=120, width=30)
         notes.table(notes_table(others))
         inputs = new("Inputs", width=70)
@@ -93,7 +117,7 @@ def _upright(figures: Table) -> Table:
 def _contributions(sheet: Sheet, name: str, frame: pl.DataFrame) -> None:
     if (positions := frame.height) > _MOST_POSITIONS:
         frame = frame.top_k(_LARGEST_POSITIONS, by="capital").sort("capital", descending=True)
-        heading = f"The {frame.height:,} largest of {positions:,} positions. All are in contributions-{name}.csv."
+        heading = f"The {frame.height:,} largest of {positions:,} positions. All are in {name}."
         sheet.line(heading, bold=True, font_size=12)
         sheet.row += 1
     sheet.frame(frame)

@@ -41,6 +41,8 @@ class Usage:
     where: str | None = None
     rule: int = 1
     """The limit's place in the project, from 1."""
+    max_share: float | None = None
+    """Where the limit was given as a share."""
 
     @property
     def label(self) -> str:
@@ -95,6 +97,7 @@ class Standing(NamedTuple):
                 within_error=bool(self.within_error[group]),
                 where=selection(settings),
                 rule=place,
+                max_share=settings.max_share,
             )
             yield group, usage
 
@@ -143,10 +146,16 @@ def subject(row: Usage) -> str:
 def remarks(rows: Sequence[Usage], verdict: str) -> Iterator[Note]:
     """On the groups under one limit."""
     if breaches := [row for row in rows if row.breached]:
-        limit = f"{rows[0].limit:,.0f}" if abs(rows[0].limit) >= 1000 else f"{rows[0].limit:.4g}"
+        limit = _amount(rows[0].limit)
+        if share := rows[0].max_share:
+            limit = f"{100 * share:g}% of the {_amount(float(f'{rows[0].limit / share:.4g}'))} that it covers"
         yield warning("limit-breached", f"{subject(rows[0])} {verdict} by {_named(breaches)}. The limit is {limit}.")
     if close := [row for row in rows if row.within_error and not row.breached]:
         yield info("limit-within-error", f"{subject(rows[0])} is only just kept by {_named(close)}.")
+
+
+def _amount(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
 
 
 def _named(rows: Sequence[Usage]) -> str:

@@ -6,6 +6,7 @@ from tailcap.aggregation.bounds import Bounds
 from tailcap.aggregation.result import Aggregation
 from tailcap.analysis.outcome import Analysis
 from tailcap.core.result import Result
+from tailcap.report.answer import named
 from tailcap.report.formats import amount, estimate, percent
 from tailcap.report.table import Cell, Kind, Table
 
@@ -23,7 +24,7 @@ def answer(analysis: Analysis) -> Iterator[str]:
     section: Aggregation = analysis.sections["aggregation"]
     name, best = list(section.methods.items())[-1]
     row, benefit = best.levels[-1], best.details["diversification"][-1]
-    total = estimate(row.capital or 0.0, row.capital_se)
+    total, titles = estimate(row.capital or 0.0, row.capital_se), [named(analysis.title(x)) for x in section.risks]
     if row.capital is None:
         yield (
             "There is no capital figure, as one risk has no mean loss. Value at risk at "
@@ -31,9 +32,9 @@ def answer(analysis: Analysis) -> Iterator[str]:
         )
     elif len(section.risks) == 1:
         if section.correlation_bound is None:
-            yield f"Capital for {next(iter(section.risks))} risk at {percent(row.level)} is {total}."
+            yield f"Capital for {titles[0]} at {percent(row.level)} is {total}."
     else:
-        risks = " and ".join(section.risks) + " risk" if len(section.risks) == 2 else f"all {len(section.risks)} risks"
+        risks = " and ".join(titles) if len(titles) == 2 else f"all {len(titles)} risks"
         text = f"Total capital for {risks} at {percent(row.level)} is {total}"
         text += f" by {_METHODS[name]}"
         if name != "sum":
@@ -44,7 +45,8 @@ def answer(analysis: Analysis) -> Iterator[str]:
     if section.correlation_bound is not None:
         limit = f"{section.correlation_bound:.2f}"
         if section.correlation is None or not section.linked:
-            yield f"The correlation of the credit loss with a normal trading loss can be at most {limit}."
+            if len(titles) == 1 or "market" in section.risks:  # or else it is for the validator alone
+                yield f"The correlation of the credit loss with a normal trading loss can be at most {limit}."
         elif any(note.code == "worst-case-market" for note in section.notes):
             yield f"That takes the worst case for the correlation of credit and market losses, its bound of {limit}."
         else:
@@ -145,7 +147,7 @@ def _allocation(section: Aggregation, titles: Sequence[str], level: float, highe
         columns["On its own" if name == "sum" else name.capitalize()] = "money"
         cells.append([*(row["capital"] for row in rows), result.at(level).capital])
         if result.scenarios:
-            columns[f"± {name[:3]}."] = "money"
+            columns["± s.e." + " " * len(columns)] = "money"
             cells.append([*(row["capital_se"] for row in rows), result.at(level).capital_se])
     return Table(
         f"Capital at {percent(level)} by risk type",

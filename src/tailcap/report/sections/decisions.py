@@ -159,7 +159,7 @@ def stress_tables(stresses: Stresses, title: Callable[[str], str] = str) -> Iter
             row.capital,
         ]
 
-    needs = [Need("base", base.capital or 0.0, base.capital_se, None, base.capital or 0.0)]
+    needs = [Need("Base", base.capital or 0.0, base.capital_se, None, base.capital or 0.0)]
     needs += (Need.of(*pair) for pair in stresses.scenarios.items())
     yield Table(
         f"Required under stress at {percent(base.level)}",
@@ -176,7 +176,7 @@ def stress_tables(stresses: Stresses, title: Callable[[str], str] = str) -> Iter
         f"Stress scenarios at {percent(base.level)}",
         {"Scenario": "text", **columns},
         [
-            ["base", stresses.base.expected_loss, getattr(base, measure), base.capital, None, None, base.capital],
+            ["Base", stresses.base.expected_loss, getattr(base, measure), base.capital, None, None, base.capital],
             *([name, *figures(scenario)] for name, scenario in stresses.scenarios.items()),
         ],
         f"The loss within each scenario. Not provided for is {label} less the base's expected loss. Capital is "

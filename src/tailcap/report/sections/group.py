@@ -9,7 +9,7 @@ from tailcap.core.errors import listed
 from tailcap.report.answer import named
 from tailcap.report.chapter import Share
 from tailcap.report.contributions import contribution_table
-from tailcap.report.formats import amount, percent
+from tailcap.report.formats import amount, heading, percent
 from tailcap.report.table import MOST_GROUPS, Cell, Kind, Table
 
 NO_VALUE = "(none)"
@@ -40,6 +40,7 @@ def tables(analysis: Analysis) -> Iterator[Table]:
 
 def _table(title: str, by: str, slices: Sequence[Slice], analysis: Analysis, with_total: bool) -> Table:
     assert analysis.answer is not None
+    slices = sorted(slices, key=lambda each: each.name is None)
     whole, shown = analysis.answer.capital or 0.0, slices[:MOST_GROUPS]
     parts = list(dict.fromkeys(part for each in slices for part in each.parts))
     parts = parts if 1 < len(parts) <= _MOST_PARTS else []
@@ -53,7 +54,7 @@ def _table(title: str, by: str, slices: Sequence[Slice], analysis: Analysis, wit
     rows = [row(share.name, [each], share.error) for share, each in zip(shares_of(shown), shown, strict=True)]
     footer = [row(f"{len(rest):,} others", rest, None)] if (rest := slices[MOST_GROUPS:]) else []
     footer += [row("Total", slices, analysis.answer.capital_se)] if with_total else []
-    columns: dict[str, Kind] = {f"{by.capitalize()}  ": "text", "Capital": "money", "± s.e.": "money", "Share": "share"}
+    columns: dict[str, Kind] = {f"{heading(by)}  ": "text", "Capital": "money", "± s.e.": "money", "Share": "share"}
     return Table(
         title,
         columns | dict.fromkeys(headings, "money"),
@@ -87,7 +88,10 @@ def entity_answer(entities: Entities) -> Iterator[str]:
     if short:
         yield f"On its own, {listed(short, most=_MOST_NAMED)}."
     elif len(judged) == len(entities.by_name):
-        yield "Each entity has enough capital on its own."
+        covers = {name: (x.available or 0) / x.standalone for name, x in judged.items() if (x.standalone or 0) > 0}
+        tightest = min(covers, key=covers.__getitem__) if len(covers) > 1 else None
+        least = f"; {named(tightest)} has least, {covers[tightest]:.0%} of its need" if tightest else ""
+        yield f"Each entity has enough capital on its own{least}."
     elif judged:
         names = listed([*map(named, judged)], most=_MOST_NAMED)
         yield f"Enough capital on its own: {names}. That of the other entities is not known."

@@ -7,6 +7,7 @@ from tailcap.analysis.steering.adequacy import Adequacy, Cover
 from tailcap.analysis.steering.large_exposures import LIMIT, REPORTED, LargeExposure, LargeExposures
 from tailcap.analysis.steering.limits import Limits, Usage
 from tailcap.core.errors import counted
+from tailcap.core.horizon import span
 from tailcap.report.answer import named, over
 from tailcap.report.formats import amount, decimals, percent
 from tailcap.report.table import Cell, Kind, Table
@@ -34,7 +35,7 @@ def verdict(section: Adequacy, currency: str | None, horizon: float) -> Iterator
     doubt = (
         "That gap is within the simulation's error. " if abs(section.surplus) < 2 * (section.required_se or 0) else ""
     )
-    yield f"{doubt}The chance that losses use up the capital is {odds(section)}."
+    yield f"{doubt}The chance that losses use up the capital within {span(horizon)} is {odds(section)}."
 
 
 def _gap(cover: Cover) -> str:
@@ -51,13 +52,13 @@ def adequacy_answer(section: Adequacy) -> Iterator[str]:
 
 
 def adequacy_tables(section: Adequacy) -> Iterator[Table]:
-    covers = [("base", section), *section.stress.items()]
+    covers = [("Base", section), *section.stress.items()]
     divided = any(x.scenario_loss is not None for _, x in covers)
     parts = ("Further loss", "Capital afterwards") if divided else ()
     columns: dict[str, Kind] = dict.fromkeys(("Available", *parts, "Required", "± s.e.", "Surplus"), "money")
     yield Table(
         f"Capital adequacy at {percent(section.level)}",
-        {"Scenario": "text", **columns, "Cover": "percent", "Shortfall": "text"},
+        {"Scenario": "text", **columns, "Cover": "percent", "Chance of a shortfall": "text"},
         [
             [
                 name,
@@ -77,7 +78,7 @@ def adequacy_tables(section: Adequacy) -> Iterator[Table]:
     )
     yield Table(
         "The probability of a shortfall",
-        {"Scenario": "text", "Probability": "number", "± s.e.": "number", "Kind": "text"},
+        {"Scenario": "text", "Probability": "number", "± s.e.": "number", " ": "text"},
         [
             [name, x.shortfall_probability, x.shortfall_probability_se, "upper bound" if x.shortfall_is_bound else ""]
             for name, x in covers

@@ -47,9 +47,9 @@ class Path(NamedTuple):
     def required(self) -> dict[str, list[float]]:
         """In the base and under each stress, beyond the base's expected loss."""
         if self.adequacy is not None:
-            covers = {"base": self.adequacy, **self.adequacy.stress}
+            covers = {"Base": self.adequacy, **self.adequacy.stress}
             return {name: [each.required for each in cover.years] for name, cover in covers.items()}
-        required = {"base": [year.levels[-1].capital or 0.0 for year in self.years]}
+        required = {"Base": [year.levels[-1].capital or 0.0 for year in self.years]}
         for name, scenario in self.stress.items():
             years = zip(scenario.years, (scenario.afterwards or scenario).years, self.years, strict=True)
             required[name] = [
@@ -105,7 +105,7 @@ def tables(path: Path) -> Iterator[Table]:
             {"Scenario": "text", "Year": "text", **money, "Cover": "percent", "Shortfall": "text"},
             [
                 [name, f"{x.year:g}", x.required, x.required_se, x.surplus, x.ratio, odds(x)]
-                for name, cover in (("base", adequacy), *adequacy.stress.items())
+                for name, cover in (("Base", adequacy), *adequacy.stress.items())
                 for x in cover.years
             ],
             "The available capital is today's in every year: no profit or dividend is counted.",

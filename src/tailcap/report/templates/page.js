@@ -1,5 +1,5 @@
 "use strict";
-const FIRST_ROWS = 10;
+const FIRST_ROWS = 10, SPARE_ROWS = 11; // twenty names and the row of all others must add up, also in print
 const PAGE_HEIGHT = 990; // A4 within its margins, in CSS pixels, less a little for other fonts
 const NARROW = 500, NARROW_LABEL = 18; // pixels of a chart, and the characters of a label in it
 const LONG_WORD = /\S{32}/;
@@ -23,7 +23,7 @@ function searchable(box, body) {
   const tools = element("div", { className: "tools" });
   const texts = new Map([...body.rows].map((row) => [row, [...row.cells].map((cell) => cell.textContent).join(" ").toLowerCase()]));
   const least = Math.max(FIRST_ROWS, box.dataset.always ?? 0);
-  const first = texts.size > least + 5 && !box.closest("#assumptions") ? least : Infinity;
+  const first = texts.size > least + SPARE_ROWS && !box.closest("#assumptions") ? least : Infinity;
   let all = false;
   function show() {
     const words = search.value.toLowerCase().split(/\s+/);

@@ -29,6 +29,14 @@ def _on_the_fit(result: OperationalRisk) -> Iterator[str]:
     yield f"That rests on {result.fit.excesses:,} large losses, whose error lets it range {ends}."
 
 
+def _if_rough(result: OperationalRisk) -> Iterator[str]:
+    """In a total, the board hears of the fit's error where that could double the part's capital."""
+    own, high = result.levels[-1].capital or 0.0, result.by_shape[-1].capital
+    if high is None or high > 2 * own:
+        most = "is unbounded" if high is None else f"could be {amount(high, error=high / 10)}"
+        yield f"Operational risk is rough: {amount(own, error=own / 10)} on its own, but it {most}."
+
+
 def _answer(result: OperationalRisk) -> Iterator[str]:
     yield capital_sentence(result, "operational risk")
     yield from _on_the_fit(result)
@@ -87,6 +95,7 @@ OPERATIONAL = RiskType(
             _charts,
             causes=partial(causes_by, column="event_type"),
             alone=_on_the_fit,
+            among=_if_rough,
         )
     ],
     shocks={"frequency_scale": "the number of operational losses", "severity_scale": "the size of operational losses"},

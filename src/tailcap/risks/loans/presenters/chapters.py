@@ -30,7 +30,7 @@ PRESENTERS = (
     ),
     Presenter(
         "contributions",
-        "Who causes it",
+        "Who causes the loans' capital",
         models.contribution_tables,
         models.scope,
         charts.contributions,
@@ -59,7 +59,7 @@ PRESENTERS = (
     Presenter(
         "concentration", "Concentration", concentration.tables, concentration.answer, charts.bridge, Question.WHO
     ),
-    Presenter("simulation", "Reverse stress", causes.reverse_stress_tables, question=Question.STRESS),
+    Presenter("simulation", "Reverse stress of the loans", causes.reverse_stress_tables, question=Question.STRESS),
     PLAN,
     Presenter(
         "returns",

@@ -7,7 +7,7 @@ import polars as pl
 from tailcap.core.result import Result
 from tailcap.credit.concentration.accuracy import SETTINGS, AccuracyStudy
 from tailcap.credit.concentration.expansion import ExpansionDetails
-from tailcap.report.formats import amount, percent
+from tailcap.report.formats import amount, heading, percent
 from tailcap.report.table import Cell, Kind, Table
 from tailcap.risks.loans.bridge import Bridge
 from tailcap.risks.loans.concentration import Concentration
@@ -86,7 +86,7 @@ def _bridge_tables(bridge: Bridge) -> Iterator[Table]:
             caption += _NAME_SOURCES[bridge.names_from]
         yield Table(
             f"From Basel to economic capital at {percent(steps.level)}",
-            {"Step": "text", "Capital": "money", "Of asrf": "share"},
+            {"Step": "text", "Capital": "money", "Of Basel": "share"},
             [(name, x, x / steps.asrf if steps.asrf else None) for name, x in rows.items() if x is not None],
             caption if steps.sector_add_on is not None else "",
             technical=place > 0,
@@ -99,13 +99,13 @@ def _add_ons(frame: pl.DataFrame, title: str, caption: str) -> Table:
     rows = [
         (label, exposure, add_on, add_on / exposure if exposure else None) for label, exposure, add_on in frame.rows()
     ]
-    return Table(title, {frame.columns[0].capitalize(): "text", **columns}, rows, caption)
+    return Table(title, {heading(frame.columns[0]): "text", **columns}, rows, caption)
 
 
 def expansion_tables(result: Result[ExpansionDetails]) -> Iterator[Table]:
     """The parts of `pykhtin` or `granularity`."""
     levels = result.details["levels"]
-    parts = {name.replace("_", " ").capitalize(): name for name in levels[0]["var"]}
+    parts = {heading(name): name for name in levels[0]["var"]}
     rows: list[list[Cell]] = [
         [title, row["level"], *(named[name] for name in parts.values()), sum(named.values())]
         for title in ("VaR", "ES")

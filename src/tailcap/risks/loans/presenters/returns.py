@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from tailcap.report.drawing import ACCENT, MAIN, MUTED, Chart, figure, label
-from tailcap.report.formats import amount, percent
+from tailcap.report.formats import amount, heading, percent
 from tailcap.report.table import MOST_GROUPS, Kind, Table
 from tailcap.risks.loans.returns import Earning, Returns
 
@@ -41,7 +41,7 @@ def _earning_table(
     amounts: dict[str, Kind] = dict.fromkeys(("Income", "EL", "Capital"), "money")
     return Table(
         title,
-        {f"{by.capitalize()} ": "text", **amounts, "RAROC": "percent", "± s.e.": "percent", "Economic profit": "money"},
+        {f"{heading(by)} ": "text", **amounts, "RAROC": "percent", "± s.e.": "percent", "Economic profit": "money"},
         [[name, x.income, x.expected_loss, x.capital, x.raroc, x.raroc_se, x.economic_profit] for name, x in rows],
         caption,
         footer=footer,
