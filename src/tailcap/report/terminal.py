@@ -18,7 +18,7 @@ _SCREEN = 38
 """Lines. Two of a screen's forty are left for the names of the files that were written."""
 _LEAST_ROOM = 16
 """For tables, however many warnings there are."""
-_ROWS = (30, 20, 12, 8, 5)
+_ROWS = (30, 20, 12, 8, 6)
 """All tables are cut to the first of these lengths at which they fit."""
 _NARROWEST_LABEL, _WIDEST_LABEL = 10, 60
 _GAP = 2  # the padding of a column, and the line of the box

@@ -90,8 +90,8 @@ def entity_answer(entities: Entities) -> Iterator[str]:
     elif len(judged) == len(entities.by_name):
         covers = {name: (x.available or 0) / x.standalone for name, x in judged.items() if (x.standalone or 0) > 0}
         tightest = min(covers, key=covers.__getitem__) if len(covers) > 1 else None
-        least = f"; {named(tightest)} has least, {covers[tightest]:.0%} of its need" if tightest else ""
-        yield f"Each entity has enough capital on its own{least}."
+        least = f" (the least covered is {named(tightest)}: {covers[tightest]:.0%})" if tightest else ""
+        yield f"Each entity has enough on its own{least}."
     elif judged:
         names = listed([*map(named, judged)], most=_MOST_NAMED)
         yield f"Enough capital on its own: {names}. That of the other entities is not known."
