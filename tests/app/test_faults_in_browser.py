@@ -191,3 +191,40 @@ def test_a_guess_follows_its_column_and_results_say_what_they_are_of(user, serve
     other.sees("The capital of sector: Trade is")
     other.doing(other.page.go_back)
     expect(other.page.get_by_role("gridcell", name="Farms", exact=True)).to_be_visible(timeout=30_000)
+
+
+def test_a_typed_deal_is_its_row_and_a_wider_breach_is_said(user, server, file):
+    tape = "obligor,group,sector,exposure,pd\nA,Holding,Trade,100,0.01\nB,Holding,Trade,250,0.02\nC,,,50,0.03\n"
+    user.upload("Choose a file", file("book.csv", tape))
+    limit = {"by": "group", "measure": "exposure", "max": 300}
+    defaults = {"sector": "Other", "lgd": 0.4, "lgd_sd": 0.2, "maturity": 4}
+    server.session.change(QUICK | {"book.defaults": defaults, "limits": [limit]})
+    user.click("Deal")
+    user.fill({"Obligor": "New", "Group": "holding", "Exposure": "80", "PD, in %": "2", "Sector": "Trade"})
+    user.finish("Try the deal")
+    user.sees('widen a breach that the bank has already: "Holding" from 350')
+    typed = user.page.locator("#outcome table").first.inner_text()
+    user.upload("Try a file of deals", file("deal.csv", "obligor,group,sector,exposure,pd\nNew,Holding,Trade,80,2%\n"))
+    user.sees("The bank with deal.csv")
+    assert user.page.locator("#outcome table").first.inner_text() == typed
+
+    user.fill({"Obligor": "a", "Group": "", "PD, in %": "", "Sector": ""})
+    user.finish("Try the deal")
+    user.sees("The bank with a loan to A")
+
+
+def test_the_earlier_date_has_its_own_lookup_and_its_report_names_no_key(user, server, file):
+    tape = "obligor,exposure,lgd,maturity\nAlpha,100,0.4,2030-01-31\nBeta,200,0.5,2031-01-31\n"
+    user.upload("Choose a file", file("q4.csv", tape))
+    user.upload("Add a lookup", file("pds.csv", "obligor,pd\nAlpha,0.03\nBeta,0.04\n"))
+    user.click("Join")
+    server.session.change(QUICK)
+    user.click("Compare")
+    user.upload("Choose the earlier date", file("q3.csv", tape + "Gone,50,0.5,2030-01-31\n"))
+    user.sees("Both dates take PD from pds.csv")
+    user.upload("Give the earlier one", file("old pds.csv", "obligor,pd\nAlpha,0.01\nBeta,0.0001\nGone,0.01\n"))
+    user.finish("Compare the dates")
+    report = user.page.frame_locator("iframe").locator("main")
+    expect(report).to_contain_text('The largest driver is "PDs and ratings", which adds', timeout=PATIENCE)
+    expect(report).to_contain_text("Set “Reporting date”")
+    expect(report).not_to_contain_text("book.as_of")

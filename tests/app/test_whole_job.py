@@ -121,12 +121,25 @@ def test_entities_a_further_risk_a_plan_and_a_backtest_are_set_up_by_their_forms
         do.set({"market.std": "20", "market.labels": "entity = Broker", "run.group_by": "entity"}),
         do.set({"plan.cet1": "200", "plan.profit": "10; 12", "plan.years": "2", "plan.tax": "25"}),
         do("add_entry", "plan.scenarios", {"plan.scenarios.name": "Adverse", "plan.scenarios.economy": "-2, -1"}),
+        *(
+            do("add_entry", "plan.entities", {"plan.entities.name": name, "plan.entities.cet1": "150"})
+            for name in ("Typo", "Parent")
+        ),
+        do("remove_entry", ["plan.entities", {"name": "Typo", "cet1": 150}]),
         do("run"),
     ]
-    assert steps == [""] * 5
+    assert steps == [""] * 8
+    assert do.session.draft.get("plan.entities") == {"Parent": {"cet1": 150}}
+    assert "needs a name" in do("add_entry", "plan.entities", {"plan.entities.cet1": "1"})
+    page = download.file(do.session, "report.html").partition("<h4>Settings")[0]
+    assert "“Other risk-weighted assets”" in page
+    assert re.findall(r"\b(?:plan|market|book|run|capital)\.(?!csv)[a-z_]+", page) == []
     saved = json.loads(download.file(do.session, "result.json"))
     assert saved["entities"]["Broker"]["available"] == 100
     assert [year["economy"] for year in saved["plan"]["scenarios"]["Adverse"]["years"]] == [-2, -1]
     assert saved["settings"]["plan"]["tax"] == 0.25
     assert do("try_backtest", files={"defaults.csv": "obligor\nB\n"}) == ""
     assert "125" in do.text("assumptions", "backtest")  # B's exposure at its LGD
+    assert do("try_stress", fields={"stress.lgd_scale": "2"}) == do.set({"capital.available": "1"}) == ""
+    assert do("try_again", "stress") == ""
+    assert re.search(r"Capital is then [\d.]+ short", do.text("stress"))

@@ -141,7 +141,9 @@ class Positions:
                 text = earlier.gather(place.set(place < 0, None)).fill_null(text)
             if text.has_nulls():
                 own = book.column("id").fill_null("row " + pl.Series(book.rows).cast(pl.String))
-                text = text.fill_null(f"{part} " + own if part != next(iter(self.listings)) else own)
+                text = text.fill_null(
+                    f"{self.listings[part].title} " + own if part != next(iter(self.listings)) else own
+                )
             found[part] = text
         return found
 

@@ -17,6 +17,7 @@ from tailcap.analysis.saved import RESULT_FILE
 from tailcap.analysis.sensitivity import sensitivity_of
 from tailcap.analysis.stress import check_stress, run_stress
 from tailcap.analysis.what_if import Pricer
+from tailcap.app.keys import at
 from tailcap.app.view import View
 from tailcap.core.book import Book
 from tailcap.core.errors import InputError, Problem
@@ -72,6 +73,12 @@ def schema() -> dict[str, Any]:
 def risk_tables() -> dict[str, str]:
     """The key of each table that adds a risk type, with its title. The loans come first."""
     return {kind.table: kind.title for kind in risk_types()}
+
+
+def idle_shocks(tables: Tables) -> set[str]:
+    """The keys of a stress that move only risk types which the project lacks."""
+    used = {key for kind in risk_types() if kind.table in tables for key in kind.shocks}
+    return {key for kind in risk_types() for key in kind.shocks} - used
 
 
 def validate(tables: Tables, source: str | None = None) -> None:
@@ -149,13 +156,11 @@ def stress(inputs: Inputs, progress: Progress, title: str, scenario: Tables) -> 
     bank, scenarios = _open(inputs, progress), [StressSettings.installed().parse(scenario)]
     check_stress(scenarios, bank)
     found = run_stress(scenarios, bank, {}, None)
-    chapter = Chapter(
-        "stress",
-        "Stress",
-        list(decisions.stress_tables(found, Provenance.of(bank).title)),
-        list(decisions.stress_answer(found)),
-    )
-    return Document("stress", title, Provenance.of(bank), [chapter], found.notes)
+    source, answer = Provenance.of(bank), [*decisions.stress_answer(found)]
+    if (available := at(inputs.tables, "capital.available")) is not None:
+        answer += (decisions.Need.of(*each).against(available) for each in found.scenarios.items())
+    chapter = Chapter("stress", "Stress", [*decisions.stress_tables(found, source.title)], answer)
+    return Document("stress", title, source, [chapter], found.notes)
 
 
 def sensitivity(inputs: Inputs, progress: Progress) -> Document:

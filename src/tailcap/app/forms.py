@@ -53,6 +53,8 @@ class Form(NamedTuple):
     """Those that every file has, to say how it is read."""
     inner: list["Form"]
     repeated: bool
+    by_name: bool = False
+    """Whether the project holds its entries under their names, and not as a list."""
 
     def all_fields(self) -> Iterator[Field]:
         yield from (*self.fields, *self.reading)
@@ -93,7 +95,9 @@ def field(key: str) -> Field | None:
         if (inner := next((each for each in table.inner if _last(each.key) == step), None)) is None:
             return None
         table = inner
-        if table.repeated:
+        if table.by_name and len(way) > 1:
+            path += f".{way.pop(0)}"
+        elif table.repeated and not table.by_name:
             place = way.pop(0) if way and isinstance(way[0], int) else 0
             path += f"[{int(place) + 1}]"
     return None
@@ -162,14 +166,17 @@ def _form(key: str, declared: Schema, table: Schema, tables: Schema, repeated: b
         if name in _WITHOUT_A_FIELD:
             continue
         inner_key, (first, *others) = f"{key}.{name}".removeprefix("."), _alternatives(setting)
-        target = _target(first.get("items", first))
+        by_name = isinstance(first.get("additionalProperties"), Mapping)
+        target = _target(first["additionalProperties"] if by_name else first.get("items", first))
         if not others and target != _FILE and "properties" in tables.get(target, {}):
-            made.inner.append(_form(inner_key, setting, tables[target], tables, repeated="items" in first))
+            inner = _form(inner_key, setting, tables[target], tables, repeated=by_name or "items" in first)
+            names = [Field(f"{inner_key}.name", "Name", hint=_help(setting))] if by_name else []
+            made.inner.append(inner._replace(fields=[*names, *inner.fields], by_name=by_name))
         elif found := _field(inner_key, setting, required=name in table.get("required", ())):
             (made.reading if name in shared else made.fields).append(found)
-    names = {f"`{_last(each.key)}`": f"“{each.name}”" for each in made.fields}
+    labels = {f"`{_last(each.key)}`": f"“{each.name}”" for each in made.fields}
     made.fields[:] = (
-        each._replace(hint=re.sub(r"`\w+`", lambda word: names.get(word[0], word[0]), each.hint))
+        each._replace(hint=re.sub(r"`\w+`", lambda word: labels.get(word[0], word[0]), each.hint))
         for each in sorted(made.fields, key=lambda each: _last(each.key) not in ("name", "path"))
     )
     return made

@@ -15,14 +15,14 @@ from tailcap.report.table import Kind, Table
 
 _PLACE = "#"
 _FIGURES: dict[str, tuple[str, Kind]] = {
+    "capital": ("Capital", "money"),  # first, as a phone shows little else
+    "capital_se": ("± s.e.", "money"),
+    "share": ("Share", "percent"),
     "positions": ("Positions", "count"),
     "pd": ("PD", "percent"),
     "lgd": ("LGD", "percent"),
     "exposure": ("Exposure", "money"),
     "expected_loss": ("Expected loss", "money"),
-    "capital": ("Capital", "money"),
-    "capital_se": ("± s.e.", "money"),
-    "share": ("Share", "percent"),
     "raroc": ("RAROC", "percent"),
 }
 _LONGEST_PAGE = 1000

@@ -14,6 +14,7 @@ _MENTION = re.compile(
     rf"""(?<![\w./-])(?P<key>[a-z][a-z\d_]*(?:\[\d+\])?(?:\.\w+(?:\[\d+\])?)*)(?![\w/-]|\.\w)"""
     rf"""(?: = (?P<value>{_VALUE}))?"""
 )
+_OF_A_FILE = re.compile(r"(?:^|\.)(columns|values)\.(.+)")
 
 
 def in_words(sentence: str) -> str:
@@ -37,7 +38,8 @@ def _reworded(mention: re.Match[str], subject: str) -> str:
         number = re.search(r"\[(\d+)\]$", key)
         return f"“{table.title}”" + (f", number {number[1]}" if number else "")
     if (field := next(iter(forms.fields(key)), None) or _by_last_name(key, subject, bool(written))) is None:
-        return mention[0]
+        reading = _OF_A_FILE.search(key)
+        return mention[0].replace(key, f"“{forms.name_of(reading[1])}: {reading[2]}”") if reading else mention[0]
     if written is None:
         return f"“{field.name}”"
     with suppress(tomllib.TOMLDecodeError):

@@ -34,7 +34,7 @@ class LimitSettings(Settings):
     where: Selection = Field(default_factory=dict)
     """The positions that count. Default: all."""
     parts: Annotated[tuple[str, ...], OneOrMore, Field(min_length=1)] | None = None
-    """The parts of the bank that count, such as "credit" or "bonds". Default: all that have the columns."""
+    """The parts of the bank that count, such as "Loans" or "Bonds". Default: all that have the columns."""
     measure: Annotated[LimitMeasure, Label("Limit on")]
     """What is limited. Capital is the contribution to the bank's total."""
     max: Annotated[Annotated[Number, Field(ge=0)] | None, Label("At most this amount", "amount")] = None

@@ -29,7 +29,7 @@ class StressSettings(Settings):
     name: str | None = None
     """Its label in the results."""
     parts: Annotated[tuple[str, ...], OneOrMore, Field(min_length=1)] | None = None
-    """The parts of the bank that change, such as "credit" or "bonds". Default: all."""
+    """The parts of the bank that change, such as "Loans" or "Bonds". Default: all."""
     where: Selection = Field(default_factory=dict)
     """The positions that change. Default: all."""
     pd_scale: Annotated[_Scales | None, Label("PDs times")] = None

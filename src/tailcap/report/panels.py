@@ -81,13 +81,9 @@ def stresses(section: Stresses | None, adequacy: Adequacy | None) -> Panel | Non
     alike = dict.fromkeys(("Its loss", "Capital after"), "Required")
     if adequacy is None:
         return Panel(Question.STRESS, [text], [Bars(Table(title, columns, rows, alike=alike))])
-    if short := sum(each.required > adequacy.available for each in found):
-        among = f" It falls short in {short:,} of {len(found):,} scenarios." if len(found) > 1 else ""
-        text += (
-            f" Capital is then {amount(worst.required - adequacy.available, worst.required, worst.error)} short.{among}"
-        )
-    else:
-        text += " The available capital covers that."
+    text += f" {worst.against(adequacy.available)}"
+    if len(found) > 1 and (short := sum(each.required > adequacy.available for each in found)):
+        text += f" It falls short in {short:,} of {len(found):,} scenarios."
     return Panel(Question.STRESS, [text], [Bars(Table(title, columns, rows, alike=alike), adequacy.available)])
 
 

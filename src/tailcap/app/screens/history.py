@@ -67,8 +67,9 @@ def _calibration(session: Session, form: forms.Form) -> list[w.Node]:
     )
     cards = [w.card(form.title, w.text(form.help, "quiet"), asking)]
     if (fit := session.fits.get(key)) is not None:
-        changed = [each.name for each in forms.fields(*_changes(fit))]
-        use = w.row(w.button("Use the estimates", use_fit, key, "primary"), w.text(f"This sets: {listed(changed)}."))
+        changes = _changes(fit)
+        changed = [f"{each.name} to {each.in_words(changes[each.key])}" for each in forms.fields(*changes)]
+        use = w.row(w.button("Use the estimates", use_fit, key, "primary"), w.text(f"This sets {listed(changed)}."))
         tables = map(w.table, fits.tables(fit))
         cards.append(
             w.card(fit.title, w.text(fits.state(fit)), use if fit.converged else None, *w.notes(fit.notes), *tables)

@@ -77,10 +77,22 @@ def entry_list(draft: Draft, declared: Form) -> w.Node:
     return html.Div([*listed(draft, declared), adding], className="entries")
 
 
+def _entries(draft: Draft, declared: Form) -> list[Tables]:
+    given = draft.get(declared.key)
+    return [{"name": name, **each} for name, each in (given or {}).items()] if declared.by_name else entries(given)
+
+
+def _store(session: Session, declared: Form, kept: list[Tables], what: str) -> None:
+    if declared.by_name and not all("name" in each for each in kept):
+        raise InputError(f"An entry of “{declared.title}” needs a name.")
+    stored = {each["name"]: with_values(each, {"name": None}) for each in kept} if declared.by_name else kept
+    session.change({declared.key: stored or None}, f"{what} “{declared.title}”")
+
+
 def listed(draft: Draft, declared: Form) -> list[w.Node]:
     """A button holds its entry, and not the entry's place, which another tab may have changed."""
     rows = []
-    for entry in entries(draft.get(declared.key)):
+    for entry in _entries(draft, declared):
         values = ((field, at(entry, field.key.removeprefix(f"{declared.key}."))) for field in declared.fields)
         given = [(field, value) for field, value in values if value is not None]
         sentence = " · ".join(f"{field.name}: {field.in_words(value)}" for field, value in given)
@@ -100,15 +112,16 @@ def entry_of(key: str, fields: Sequence[Field], typed: Mapping[str, str]) -> Tab
 
 def keep(session: Session, key: str, entry: Tables) -> str:
     """It takes the place of an entry of the same name, and keeps of that what has no field."""
-    declared, before = forms.form(key), entries(session.draft.get(key))
+    declared = forms.form(key)
+    before = _entries(session.draft, declared)
     subject = f'"{entry["name"]}"' if "name" in entry else "the entry"
     namesake = next((each for each in before if each == entry or each.get("name", ()) == entry.get("name")), None)
     if namesake is None:
-        session.change({key: [*before, entry]}, f"adding {subject} to “{declared.title}”")
+        _store(session, declared, [*before, entry], f"adding {subject} to")
         return f"“{declared.title}” now has {subject}."
     rest = with_values(namesake, {each.key.removeprefix(f"{key}."): None for each in declared.fields})
     changed = [{**rest, **entry} if each is namesake else each for each in before]
-    session.change({key: changed}, f"the change of {subject} in “{declared.title}”")
+    _store(session, declared, changed, f"the change of {subject} in")
     return f"“{declared.title}” had {subject} already, which is now as you typed it."
 
 
@@ -161,11 +174,11 @@ def add_entry(session: Session, sent: Sent) -> str:
 @action
 def remove_entry(session: Session, sent: Sent) -> None:
     key, entry = sent.value
-    rest = entries(session.draft.get(key))
+    rest = _entries(session.draft, declared := forms.form(key))
     places = [place for place, each in enumerate(rest) if json.loads(json.dumps(each, default=str)) == entry]
     if not places:
         raise InputError(
             "This has been changed or removed in another tab. Load the page again to see the present list."
         )
     del rest[places[0]]
-    session.change({key: rest or None}, f"removing an entry from “{forms.form(key).title}”")
+    _store(session, declared, rest, "removing an entry from")

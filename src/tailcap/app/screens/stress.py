@@ -16,7 +16,9 @@ def _fields(session: Session) -> list[Field]:
     """The economy is the factor that most stresses fix, and so has a field of its own."""
     (economy,) = forms.fields(key := "stress.factor_quantiles.economy")
     economy = economy._replace(key=key, name="An economy among the worst", hint="4 is the worst case in 25.")
-    return [*(settings.fitted(each, session.draft) for each in forms.form("stress").fields), economy]
+    idle = {f"stress.{name}" for name in bank.idle_shocks(session.draft.given)}
+    name, *others = (settings.fitted(x, session.draft) for x in forms.form("stress").fields if x.key not in idle)
+    return [name, economy, *others]
 
 
 def controls(session: Session, _: Tab) -> list[w.Node]:

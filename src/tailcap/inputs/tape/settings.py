@@ -39,7 +39,7 @@ class BookSettings(TableSettings):
     rating_scale: File | None = None
     """A table of rating and pd, or "agency" for the built-in one. For positions that have no PD of their own."""
     as_of: Annotated[datetime.date | None, Label("Reporting date")] = None
-    """The reporting date, where maturities are dates."""
+    """It heads the report, and maturities that are dates count from it."""
     maturity_unit: Annotated[Literal["years", "months", "days"] | None, Label("Unit of the maturities")] = None
     """Of maturities that are numbers. Default: what their header says, else years."""
     negative: Annotated[

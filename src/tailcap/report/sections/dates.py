@@ -82,7 +82,8 @@ def _movers(found: Comparison) -> Table:
         ("Old exposure", "New exposure", "Old capital", "New capital", "Change", "± s.e."), "money"
     )
     lines: list[list[Cell]] = [
-        [obligor, *([found.old_project.title(part)] if several else []), *figures] for part, obligor, *figures in found.movers
+        [obligor, *([found.old_project.title(part)] if several else []), *figures]
+        for part, obligor, *figures in found.movers
     ]
     caption = "Contributions to capital. Changes within twice their error are left out."
     return Table("The obligors that moved most", columns, lines, caption)

@@ -141,6 +141,11 @@ class Need(NamedTuple):
             return f"needs {required}: {after} of capital, less a fall of {lost} in expected loss"
         return f"needs {required}: {lost} for its further loss, and {after} of capital afterwards"
 
+    def against(self, available: float) -> str:
+        if self.required <= available:
+            return "The available capital covers that."
+        return f"Capital is then {amount(self.required - available, self.required, self.error)} short."
+
 
 def stress_tables(stresses: Stresses, title: Callable[[str], str] = str) -> Iterator[Table]:
     """`title` gives what reports call a part."""

@@ -46,7 +46,7 @@ def _table(found: Sensitivity) -> Table:
             "Relative": "share",
         },
         lines,
-        "Draws are those at 5% and 95%, of the loans alone. Other ranges are conventions, not confidence intervals.",
+        "A range is a convention or your choice, not a confidence interval, unless it is that of the loans' draws.",
         alike={"Capital": "Change"},
         noise={"Relative": median(errors) / found.capital if errors and found.capital > 0 else None},
     )

@@ -79,6 +79,7 @@ function draw(chart) {
   if (layout.width === chart.layout?.width) return;
   if (layout.width < NARROW) {
     layout.font.size = 10;
+    for (const trace of data) if (trace.mode === "text") trace.text = trace.text.map((text) => text.replace(/^(.{8,}?) (?=.{5})/, "$1<br> "));
     layout.yaxis.ticktext &&= layout.yaxis.ticktext.map((label) => {
       const letters = label.match(/&\w+;|./gsu) ?? [];
       return letters.length > NARROW_LABEL + 2 ? [...letters.slice(0, NARROW_LABEL - 6), "…", ...letters.slice(-6)].join("") : label;

@@ -19,6 +19,7 @@ def report(found: Backtest, inputs: Inputs) -> Document:
 
 def _answer(found: Backtest) -> Iterator[str]:
     loss, expected = (amount(value, currency=found.currency) for value in (found.loss, found.expected_loss))
+    loss += " at the book's LGDs" if any(note.code == "losses-assumed" for note in found.notes) else ""
     chance = 1 - found.percentile
     often = f"{chance:.0%} of years" if chance >= 0.1 else f"one year of {float(f'{1 / max(chance, 1e-12):.2g}'):,.0f}"
     yield (
@@ -40,7 +41,7 @@ def _answer(found: Backtest) -> Iterator[str]:
 
 def _table(found: Backtest) -> Table:
     columns: dict[str, Kind] = {"Grade": "text", "Obligors": "count", "PD": "percent", "Defaults": "count"}
-    columns |= {"Rate": "percent", "Jeffreys": "percent", "Correlated": "percent", "Rejected from": "count"}
+    columns |= {"Rate": "percent", "Jeffreys": "percent", "Correlated": "percent", "Defaults to reject": "count"}
     rows = [
         (x.grade, x.obligors, x.pd, x.defaults, x.defaults / x.obligors, x.jeffreys, x.correlated, x.rejected_from)
         for x in (*found.grades, found.all)
