@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from tailcap.numerics import elementary, streams
 
@@ -35,3 +35,9 @@ def test_each_lane_is_numpys_sfc64():
     streams.fill_uniform(state, out, len(out))
     expected = np.array([(twin.random_raw(100) >> np.uint64(12)) + 0.5 for twin in twins]) / 2**52
     assert np.array_equal(out.reshape(100, -1), expected.T)
+
+
+def test_the_normal_quantile():
+    probabilities = np.r_[np.logspace(-300, -1, 300), np.linspace(0.1, 0.9, 101), 1 - np.logspace(-15, -1, 30)]
+    found = [elementary.normal_quantile(p) for p in probabilities]
+    assert found == pytest.approx(ndtri(probabilities), abs=1e-11, rel=0)

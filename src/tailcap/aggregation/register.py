@@ -1,7 +1,10 @@
 """The names that several parts of a bank hold."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import combinations
+from typing import Self
 
 import numpy as np
 import polars as pl
@@ -11,11 +14,38 @@ from tailcap.core.errors import counted, listed, quoted
 from tailcap.core.holding import Holding
 from tailcap.core.keys import NO_MATCH, match, near_matches
 from tailcap.core.notes import Note, info, warning
-from tailcap.core.obligors import Register
+from tailcap.core.obligors import OwnNoise, Register
 
 _FAR_APART = 2.0  # a ratio of two PDs
 _MOST_NAMED = 5
 _LARGEST = 1000  # names of each part, among which near matches are looked for
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SharingNames(Holding):
+    """A holding that draws its own noise, but for the names that other parts hold."""
+
+    register: Register | None = None
+    elsewhere: pl.Series | None = None
+    """The names that other parts hold."""
+
+    shares_names = True
+
+    @cached_property
+    def noise(self) -> OwnNoise | None:
+        """Of each position, once it is registered."""
+        if self.register is None or self.elsewhere is None or self.obligor_names is None:
+            return None
+        return self.register.shared_noise(self.obligor_names, self.elsewhere)
+
+    def registered(self, register: Register, elsewhere: pl.Series) -> Self:
+        if self.obligor_names is None:
+            return self
+        if self.elsewhere is not None:
+            elsewhere = pl.concat([self.elsewhere, elsewhere]).unique(maintain_order=True)
+        changed = replace(self, register=register, elsewhere=elsewhere)
+        before, after = self.noise, changed.noise
+        return self if before and after and all(map(np.array_equal, before, after)) else changed
 
 
 def registered(holdings: Mapping[str, Holding]) -> dict[str, Holding]:

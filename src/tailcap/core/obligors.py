@@ -5,7 +5,6 @@ parts hold is a function of the name, the block and the scenario, so each part d
 """
 
 import hashlib
-import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,10 +14,8 @@ import polars as pl
 from tailcap.core.book import Book
 from tailcap.core.guarantees import guarantor_names, obligor_names
 from tailcap.core.keys import NO_MATCH, folded, match
-from tailcap.numerics.arrays import Bools, Floats, Index, Ints
-from tailcap.numerics.elementary import bits_of, normal_cdf
-from tailcap.numerics.jit import kernel, on_demand
-from tailcap.numerics.streams import block_seed, fill_keyed_normal, uniform_at, word_at
+from tailcap.numerics.arrays import Floats, Ints
+from tailcap.numerics.streams import block_seed, fill_keyed_normal
 
 PRIVATE = -1
 """In the place of a key: no other part knows this noise."""
@@ -32,78 +29,19 @@ class OwnNoise(NamedTuple):
     sharing: Floats
     """The share of its variance that the name has in common with its group of connected clients."""
 
+    @classmethod
+    def private(cls, size: int) -> "OwnNoise":
+        return cls(np.full(size, PRIVATE), np.full(size, PRIVATE), np.zeros(size))
+
     def take(self, index: Ints) -> "OwnNoise":
         return OwnNoise(self.key[index], self.group_key[index], self.sharing[index])
 
     def draw(self, generator: np.random.Generator, scenarios: int) -> Floats:
         """Standard normals of the shape (names, scenarios), for the `generator` that `Part.outcome` received."""
-        out = np.empty((len(self.key), scenarios))
-        _draw(block_seed(generator), self.key, self.group_key, self.sharing, np.empty(scenarios), out)
-        return out
-
-    def below(
-        self, generator: np.random.Generator, level: Floats, scale: Floats, slope: Floats, drivers: Floats, row: Ints
-    ) -> Bools:
-        """Where `draw` lies below `level[name] * scale[scenario] − slope[name] * drivers[row[name], scenario]`.
-
-        It is several times faster, as few of the normals have to be worked out.
-        """
-        out, scratch = np.zeros((len(self.key), len(scale)), np.bool_), np.empty((3, len(scale)))
-        _below(block_seed(generator), *self, level, scale, slope, drivers, row, scratch, out)
-        return out
-
-
-@kernel
-def _below(
-    seed: np.uint64,
-    key: Ints,
-    group_key: Ints,
-    sharing: Floats,
-    level: Floats,
-    scale: Floats,
-    slope: Floats,
-    drivers: Floats,
-    row: Ints,
-    scratch: Floats,
-    out: Bools,
-) -> None:
-    """The hazard rate of the normal distribution is convex, so Φ(−x) ≤ exp(−x √(2/π) − x²/π) / 2 for x ≥ 0.
-
-    Only a uniform below that bound is turned into a normal. Its bits bound its logarithm.
-    """
-    limit, noise, margin = scratch[0], scratch[1], scratch[2]
-    for i in range(len(key)):
-        driver, found, own = drivers[row[i]], out[i], word_at(seed, key[i])
-        for s in range(len(limit)):
-            limit[s] = level[i] * scale[s] - slope[i] * driver[s]
-        if sharing[i] > 0:
-            fill_own_noise(seed, key[i], group_key[i], sharing[i], margin, noise)
-            for s in range(len(limit)):
-                found[s] = noise[s] < limit[s]
-            continue
-        for s in range(len(limit)):
-            noise[s], x = uniform_at(own, s), max(-limit[s], 0.0)
-            halvings = 1023 - np.int32(bits_of(noise[s]) >> np.uint64(32)) * 2.0**-20
-            margin[s] = halvings * math.log(2) - x * (0.7978 + 0.3183 * x) - math.log(2) * (x > 0)
-        for s in range(len(limit)):
-            if margin[s] >= 0:
-                found[s] = normal_cdf(limit[s]) > noise[s]
-
-
-@kernel
-def _draw(seed: np.uint64, key: Ints, group_key: Ints, sharing: Floats, common: Floats, out: Floats) -> None:
-    for i in range(len(key)):
-        fill_own_noise(seed, key[i], group_key[i], sharing[i], common, out[i])
-
-
-@on_demand
-def fill_own_noise(seed: np.uint64, key: Index, group_key: Index, sharing: float, scratch: Floats, out: Floats) -> None:
-    """Of one name, in a block with this `block_seed`."""
-    fill_keyed_normal(seed, key, len(out) * 0, out)
-    if sharing > 0:
-        fill_keyed_normal(seed, group_key, len(out) * 0, scratch[: len(out)])
-        for s in range(len(out)):
-            out[s] = math.sqrt(sharing) * scratch[s] + math.sqrt(1 - sharing) * out[s]
+        seed, (own, common) = block_seed(generator), np.empty((2, len(self.key), scenarios))
+        for key, row in zip([*self.key, *self.group_key], [*own, *common], strict=True):
+            fill_keyed_normal(seed, key, 0, row)
+        return np.sqrt(self.sharing)[:, None] * common + np.sqrt(1 - self.sharing)[:, None] * own
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,7 +73,7 @@ class Register:
 
     def shared_noise(self, names: pl.Series, elsewhere: pl.Series) -> OwnNoise:
         """With a `PRIVATE` key for each name that is null, or not held `elsewhere`."""
-        noise = OwnNoise(np.full(len(names), PRIVATE), np.full(len(names), PRIVATE), np.zeros(len(names)))
+        noise = OwnNoise.private(len(names))
         shared = np.flatnonzero(match([names], [elsewhere], {}) != NO_MATCH)
         for column, values in zip(noise, self.own_noise(names.gather(shared)), strict=True):
             column[shared] = values

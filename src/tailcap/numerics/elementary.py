@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
-from scipy.special import erfcx, log_ndtr
+from scipy.special import erfcx, log_ndtr, ndtri_exp
 
 from tailcap.numerics.arrays import Floats
 from tailcap.numerics.jit import inlined, intrinsic, kernel
@@ -23,6 +23,8 @@ _MANTISSA = np.uint64(2**52 - 1)
 
 _MILLS_SCALE = 5.0
 _NORMAL_RANGE = 37.5  # beyond it the normal tail is below the smallest double
+_ROOTS = 1420.0**-0.25, (2 * _LN2) ** -0.25  # (−2 ln p)^(−1/4) at the smallest double, and at a half
+_ROOT_MIDDLE, _ROOT_STRETCH = (_ROOTS[0] + _ROOTS[1]) / 2, 2 / (_ROOTS[1] - _ROOTS[0])
 
 
 def _fit_normal_tail() -> tuple[float, ...]:
@@ -42,12 +44,23 @@ def _fit_single_tail() -> tuple[np.float32, ...]:
     return tuple(np.real(root.convert(kind=Polynomial).coef).astype(np.float32))
 
 
+def _fit_quantile() -> tuple[float, ...]:
+    """Coefficients of Φ⁻¹(p) / t as a polynomial in 1 / √t, mapped to [−1, 1], where t = √(−2 ln p) and p ≤ ½."""
+
+    def ratio(x: Floats) -> Floats:
+        t = (_ROOT_MIDDLE + x / _ROOT_STRETCH) ** -2
+        return ndtri_exp(-(t**2) / 2) / t
+
+    return tuple(np.real(Chebyshev.interpolate(ratio, 19).convert(kind=Polynomial).coef).tolist())
+
+
 _EXP = tuple(1 / math.factorial(k) for k in range(12))
 _ATANH = tuple(2 / (2 * k + 1) for k in range(8))
 _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(8))
 _COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in range(10))
 _NORMAL_TAIL = _fit_normal_tail()
 _SINGLE_TAIL = _fit_single_tail()
+_QUANTILE = _fit_quantile()
 
 
 def _reinterpretation(source: str, target: str) -> Any:
@@ -148,13 +161,10 @@ def single_normal_cdf(root: np.float32) -> np.float32:
 
 @inlined
 def normal_quantile(probability: float) -> float:
-    """Φ⁻¹(p) to about 1e-9: Hastings's (1955) approximation, and one step of Halley's method."""
-    tail = max(min(probability, 1.0 - probability), 1e-290)
-    t = math.sqrt(-2.0 * log(tail))
-    x = (2.515517 + t * (0.802853 + t * 0.010328)) / (1.0 + t * (1.432788 + t * (0.189269 + t * 0.001308))) - t
-    step = (normal_cdf(x) - tail) / normal_pdf(x)
-    x -= step / (1.0 + 0.5 * x * step)
-    return x if probability < 0.5 else -x
+    """Φ⁻¹(p) to an absolute 1e-11; about ∓37.5 at 0 and 1."""
+    t = math.sqrt(-2.0 * log(max(min(probability, 1.0 - probability), 0.0)))
+    lower = t * _polynomial((1.0 / math.sqrt(t) - _ROOT_MIDDLE) * _ROOT_STRETCH, _QUANTILE)
+    return lower if probability < 0.5 else -lower
 
 
 @inlined

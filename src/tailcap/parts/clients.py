@@ -6,17 +6,19 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from tailcap.aggregation.roles import DefaultLoss
 from tailcap.core.factor_model import FactorModel
 from tailcap.core.holding import Holding, Tie
 from tailcap.core.obligors import OwnNoise
+from tailcap.credit.simulation.crossings import Crossings
 from tailcap.numerics.arrays import Floats, Ints, label_rows, sum_by
 from tailcap.numerics.linear import product
 from tailcap.numerics.shock import latent_quantile, scale_at
 
 _SHOCKS = np.arange(-16, 17) / 2  # the t copula's factor, for the trapezoid rule
+_STRESS = 2.0  # most defaults happen where the drivers are about so far down
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,12 +70,18 @@ class Clients:
         scale = np.ones(factors.shape[1]) if model.gaussian else scale_at(factors[-1], model.degrees_of_freedom)
         return product(model.directions, factors[: model.directions.shape[1]]), scale
 
+    @cached_property
+    def _crossings(self) -> Crossings:
+        slope = self.model.loading / self._own
+        intercept, typical = (x / self._own + _STRESS * slope for x in (self._threshold, ndtri(self.pd)))
+        return Crossings(intercept, slope, self.model.group, noise=self.noise, typical=typical)
+
     def defaults(self, factors: Floats, generator: np.random.Generator) -> tuple[Ints, Ints]:
         """The position and the scenario of each default, for the factors and the generator of `Part.outcome`."""
-        (drivers, scale), model = self._drivers(factors), self.model
-        level, slope, group = self._threshold / self._own, model.loading / self._own, model.group.astype(np.int64)
-        below = self.noise.below(generator, level, scale, slope, drivers, group)
-        return np.divmod(np.flatnonzero(below), len(scale))
+        drivers, scale = self._drivers(factors)
+        batches = self._crossings.find(drivers + _STRESS * scale, generator, scale=scale)
+        position, scenario = np.concatenate([np.array(batch[:2]) for batch in batches], axis=1, dtype=np.int64)
+        return position, scenario
 
     def pd_given(self, means: Floats, root: Floats) -> Floats:
         """Where the factors are `mean + root @ Z`, for each column of `means`; shape (N, columns)."""

@@ -7,8 +7,9 @@ from scipy.optimize import brentq
 from scipy.signal import fftconvolve
 from scipy.special import ndtr
 
+from tailcap.core.obligors import OwnNoise
 from tailcap.integrated.value_function import risk_interaction
-from tailcap.risks.fx_loans.buckets import Burden
+from tailcap.risks.fx_loans.burden import Burden
 from tailcap.risks.fx_loans.credit import CreditLoss
 from tailcap.risks.fx_loans.integrated import IntegratedLoss
 from tailcap.risks.fx_loans.loans import State, default_threshold
@@ -125,10 +126,11 @@ def test_no_threshold_exceeds_its_buckets_bound(seed):
     terms = price(loans, factors, 0.016).terms
     state = State.of(factors.values_at(2.5 * np.random.default_rng(seed).standard_normal((6, 300))))
     burden = Burden(terms, factors)
-    buckets = burden.buckets(terms, 2.0 / 2**seed)
-    drift, (top, gentle, steep) = burden.drift(state)[buckets.currency], buckets.bounds[:, :, None]
-    bound = np.repeat(top + np.maximum(gentle * drift, steep * drift), np.diff(buckets.start), axis=0)
-    assert np.all(default_threshold(*terms.positions(state), terms.sigma[:, None])[buckets.order] <= bound + 1e-10)
+    crossings = burden.crossings(terms, OwnNoise.private(400))
+    bound = np.transpose([crossings.expected_candidates(each) for each in burden.drivers(state).T])
+    sizes = np.diff(crossings.start)
+    pd = ndtr(default_threshold(*terms.positions(state), terms.sigma[:, None]))[crossings.order]
+    assert np.all(pd <= np.repeat(bound / sizes[:, None], sizes, axis=0) * (1 + 1e-10))
 
 
 def test_the_tail_of_good_ratings_is_found_although_it_lies_far_out():

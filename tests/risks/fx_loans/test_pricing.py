@@ -8,7 +8,6 @@ from scipy.special import ndtr, ndtri
 from tailcap.core.errors import InputError
 from tailcap.risks.fx_loans.macro_factors import lognormal_factors, read_scenarios
 from tailcap.risks.fx_loans.pricing import price
-from tailcap.risks.fx_loans.quantile import normal_quantile
 from tailcap.risks.fx_loans.reader import read_loans
 from tests.fx_books import BREUER, THREE_CURRENCIES, cohort, factor_values, mixed_book
 
@@ -85,8 +84,3 @@ def test_an_ability_below_the_debt_is_named(ability):
 def test_a_spread_or_a_target_is_needed():
     with pytest.raises(InputError, match="target_profit"):
         priced(cohort(), lognormal_factors(**BREUER), None)
-
-
-def test_the_kernels_normal_quantile():
-    probabilities = np.r_[np.logspace(-300, -1, 300), np.linspace(0.1, 0.9, 101), 1 - np.logspace(-15, -1, 30)]
-    assert [normal_quantile(p) for p in probabilities] == pytest.approx(ndtri(probabilities), abs=1e-11, rel=0)

@@ -5,6 +5,8 @@ along its widest side for as long as that lowers the expected cost. Where it is 
 bucket is swept instead. These choices affect only the speed.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from tailcap.numerics.arrays import Bools, Floats, Ints, run_starts
@@ -27,7 +29,28 @@ _ALIKE_COST, _NEAR_COST, _FAR_COST = 0.02, 0.1, 0.2  # of sweeping one obligor, 
 _SLOPE_COST = 0.01
 
 
-def arrange(driver: Ints, features: Floats, kind: Ints, connection: Ints) -> tuple[Ints, Ints, Bools]:
+class Bounds(NamedTuple):
+    """What holds for all obligors of each bucket. `layout.Buckets` describes the fields."""
+
+    driver: Ints
+    intercept: Floats
+    slope: Floats
+    slope_spread: Floats
+    exact: Bools
+
+
+def bounds_of(intercept: Floats, slope: Floats, driver: Ints, start: Ints) -> Bounds:
+    """Of obligors that stand bucket after bucket."""
+    first = start[:-1]
+    intercepts = np.column_stack([end.reduceat(intercept, first) for end in (np.minimum, np.maximum)])
+    low, high = np.minimum.reduceat(slope, first), np.maximum.reduceat(slope, first)
+    exact = (intercepts[:, 0] == intercepts[:, 1]) & (low == high).all(axis=1)
+    return Bounds(driver[first], intercepts, (low + high) / 2, (high - low) / 2, exact)
+
+
+def arrange(
+    driver: Ints, features: Floats, kind: Ints, connection: Ints, *, may_sweep: bool = True
+) -> tuple[Ints, Ints, Bools]:
     """The order of the obligors, where each bucket starts in it (the end included), and which buckets are swept.
 
     `features` has one row for each obligor: the probit of its PD in a typical scenario, then its slopes on the
@@ -39,10 +62,10 @@ def arrange(driver: Ints, features: Floats, kind: Ints, connection: Ints) -> tup
     ends, swept = np.zeros(len(kind) + 1, np.int64), np.zeros(len(kind), np.bool_)
     runs = np.flatnonzero(np.append(run_starts(driver[sparse]), True))
     ends[runs[:-1]] = runs[1:]
-    if np.diff(runs).max(initial=0) <= _FEW:
+    if may_sweep and np.diff(runs).max(initial=0) <= _FEW:
         swept[runs[:-1]] = True
     else:
-        _split(features[sparse], sparse, ends, swept)
+        _split(features[sparse], sparse, ends, swept, may_sweep)
     alone = connection[rest] < 0
     order = np.lexsort((driver[rest], connection[rest], kind[rest]))
     rest, alone = rest[order], alone[order]
@@ -53,18 +76,18 @@ def arrange(driver: Ints, features: Floats, kind: Ints, connection: Ints) -> tup
 
 
 @kernel
-def _split(features: Floats, order: Ints, ends: Ints, swept: Bools) -> None:
+def _split(features: Floats, order: Ints, ends: Ints, swept: Bools, may_sweep: bool) -> None:
     """Rearrange `features` and `order` in place. A bucket's entries in `ends` and `swept` are at its first row."""
     start = 0
     while start < len(order):
         stop = ends[start]
-        walk, sweep, side, cut = _survey(features, start, stop)
+        walk, sweep, side, cut = _survey(features, start, stop, may_sweep)
         middle = _partition(features, order, start, stop, side, cut)
         halve = start < middle < stop
         if stop - start > LARGEST_BUCKET:
             halve, middle = True, middle if halve else (start + stop) // 2
         elif halve:
-            low, high = _survey(features, start, middle), _survey(features, middle, stop)
+            low, high = _survey(features, start, middle, may_sweep), _survey(features, middle, stop, may_sweep)
             halve = min(low[0], low[1]) + min(high[0], high[1]) < min(walk, sweep)
         if halve:
             ends[start], ends[middle] = middle, stop
@@ -74,7 +97,7 @@ def _split(features: Floats, order: Ints, ends: Ints, swept: Bools) -> None:
 
 
 @kernel
-def _survey(features: Floats, start: int, stop: int) -> tuple[float, float, int, float]:
+def _survey(features: Floats, start: int, stop: int, may_sweep: bool) -> tuple[float, float, int, float]:
     """The costs of walking and of sweeping these rows as one bucket, its widest side, and the middle of that side."""
     bound, distance, widest, side, cut = 0.0, 0.0, -1.0, 0, 0.0
     for column in range(features.shape[1]):
@@ -86,7 +109,9 @@ def _survey(features: Floats, start: int, stop: int) -> tuple[float, float, int,
         if high - low > widest:
             widest, side, cut = high - low, column, (low + high) / 2
     walk = normal_cdf(bound) * (_CANDIDATE_COST + (widest > 0) * _THINNING_COST)
-    if widest == 0:
+    if not may_sweep:  # the cost goes on rising, so that halving pays even where both halves have a bound near 1
+        walk, sweep = walk * (1 + max(bound, 0.0)), np.inf
+    elif widest == 0:
         sweep = _ALIKE_COST
     elif features.shape[1] > 2:
         sweep = _FAR_COST + _SLOPE_COST * features.shape[1]

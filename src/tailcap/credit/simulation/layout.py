@@ -20,7 +20,7 @@ from tailcap.core.dependence import MOST_SECTORS
 from tailcap.core.factor_model import FactorModel
 from tailcap.core.montecarlo.part import Aim
 from tailcap.core.obligors import PRIVATE
-from tailcap.credit.simulation.buckets import LARGEST_BUCKET, arrange
+from tailcap.credit.simulation.buckets import LARGEST_BUCKET, arrange, bounds_of
 from tailcap.credit.simulation.legs import Legs
 from tailcap.credit.simulation.shared_lgd import SharedLgds
 from tailcap.credit.simulation.small_lgds import added_covariances, are_small, least_stds
@@ -388,10 +388,7 @@ def _forcing(pd: Floats, loss: Floats, tail_probability: float, common: Bools) -
 
 def _buckets(obligors: Obligors, start: Ints, kind: Ints, swept: Bools, sharing: Floats, loans: Floats) -> Buckets:
     first, dense = start[:-1], kind != _SPARSE
-    intercepts = np.column_stack([end.reduceat(obligors.intercept, first) for end in (np.minimum, np.maximum)])
-    low, high = np.minimum.reduceat(obligors.slope, first), np.maximum.reduceat(obligors.slope, first)
-    exact = (intercepts[:, 0] == intercepts[:, 1]) & (low == high).all(axis=1)
-    bounds = obligors.driver[first], intercepts, (low + high) / 2, (high - low) / 2, exact
+    bounds = bounds_of(obligors.intercept, obligors.slope, obligors.driver, start)
     drawing = np.add.reduceat(obligors.draws_lgds, first, dtype=np.int64) / np.diff(start)
     listed = ~(dense | swept) | (loans > 1) | (drawing > _MOSTLY)
     return Buckets(start, *bounds, dense, swept, sharing, loans, drawing > 0, listed, kind & (_POOL | _SHARED) > 0)

@@ -10,7 +10,7 @@ queues up for its next step. So the loop has no unpredictable branch, and the qu
 
 import numpy as np
 
-from tailcap.credit.simulation.buckets import LARGEST_BUCKET
+from tailcap.credit.simulation.buckets import LARGEST_BUCKET, Bounds
 from tailcap.credit.simulation.layout import Buckets, Ladders
 from tailcap.credit.simulation.workspace import BUFFER, Chunk, Workspace, forced_in
 from tailcap.numerics.arrays import Floats, Ints
@@ -24,8 +24,8 @@ from tailcap.numerics.streams import fill_exponential, fill_uniform
 def walked_defaults(ladders: Ladders, bucket: int, chunk: Chunk, work: Workspace) -> int:
     """List the scenario and the deepest step of each default, and return their number."""
     chunk = borrowed(chunk)
-    _bound(ladders.buckets, bucket, True, chunk, work.bound)
-    count = _walk(ladders.buckets.start[bucket], ladders.buckets.start[bucket + 1], len(chunk.scale), work)
+    fill_bound(ladders.buckets, bucket, True, chunk.scale, chunk.drivers, 0, work.bound)
+    count = walk(ladders.buckets.start[bucket], ladders.buckets.start[bucket + 1], len(chunk.scale), work)
     scenario, index = work.scenario, work.owner
     if not ladders.buckets.exact[bucket]:
         count = _thin(ladders, bucket, chunk, scenario[:count], index[:count], work)
@@ -38,14 +38,16 @@ def walked_defaults(ladders: Ladders, bucket: int, chunk: Chunk, work: Workspace
 
 
 @inlined
-def _bound(buckets: Buckets, bucket: int, upper: bool, chunk: Chunk, out: Floats) -> None:
-    """The bucket's highest or lowest conditional PD in each scenario."""
-    scale, intercept, sign = chunk.scale, buckets.intercept[bucket, int(upper)], 1.0 if upper else -1.0
+def fill_bound(
+    buckets: Buckets | Bounds, bucket: int, upper: bool, scale: Floats, drivers: Floats, first: int, out: Floats
+) -> None:
+    """The bucket's highest or lowest conditional PD in each scenario. Their drivers begin at column `first`."""
+    intercept, sign = buckets.intercept[bucket, int(upper)], 1.0 if upper else -1.0
     for s in range(len(scale)):
         out[s] = intercept * scale[s]
     for k in range(buckets.slope.shape[1]):
         slope, spread = buckets.slope[bucket, k], sign * buckets.slope_spread[bucket, k]
-        driver = chunk.drivers[buckets.driver[bucket] + k]
+        driver = drivers[buckets.driver[bucket] + k, first:]
         for s in range(len(scale)):
             out[s] += spread * abs(driver[s]) - slope * driver[s]
     for s in range(len(scale)):
@@ -53,8 +55,8 @@ def _bound(buckets: Buckets, bucket: int, upper: bool, chunk: Chunk, out: Floats
 
 
 @kernel
-def _walk(start: int, stop: int, size: int, work: Workspace) -> int:
-    """List the candidates among the obligors from `start` to `stop`, and return their number.
+def walk(start: int, stop: int, size: int, work: Workspace) -> int:
+    """List the candidates among the obligors from `start` to `stop` at `work.bound`, and return their number.
 
     A queue entry holds the obligors passed so far in its high half and the scenario in its low half. It carries
     its scenario's gap along, which is cheaper than looking it up.
@@ -96,7 +98,7 @@ def _thin(ladders: Ladders, bucket: int, chunk: Chunk, scenario: Ints, index: In
     chunk = borrowed(chunk)
     intercept, slope, scale, bound = ladders.obligors.intercept, ladders.obligors.slope, chunk.scale, work.bound
     uniform, pd, certain, doubtful = work.scratch[0], work.scratch[1], work.scratch[2], work.stepped
-    _bound(ladders.buckets, bucket, False, chunk, certain)
+    fill_bound(ladders.buckets, bucket, False, scale, chunk.drivers, 0, certain)
     for s in range(len(scale)):
         certain[s] /= max(bound[s], 1e-300)
 

@@ -108,6 +108,15 @@ _KEPT = threading.local()
 
 def workspace(generator: np.random.Generator, ladders: Ladders, totals: int) -> Workspace:
     """A thread has one at a time: it keeps the scratch arrays, as fresh memory costs more than a small block."""
+    return _workspace(generator, len(ladders.driver_origin), totals)
+
+
+def any_workspace(generator: np.random.Generator) -> Workspace:
+    """For a caller that keeps its own drivers and totals."""
+    return _workspace(generator, *(getattr(_KEPT, "shape", None) or (1, 1)))
+
+
+def _workspace(generator: np.random.Generator, drivers: int, totals: int) -> Workspace:
     if not hasattr(_KEPT, "arrays"):
         random = np.empty(4 * LANES, np.uint64), np.empty(3, np.uint64), np.empty(1, np.int64)
         more = np.empty(2, np.uint64), np.empty(4 * LANES, np.uint64)
@@ -116,7 +125,7 @@ def workspace(generator: np.random.Generator, ladders: Ladders, totals: int) -> 
         rows = aligned_rows(7, np.float64), aligned_rows(8, np.float32), aligned_rows(KEPT_STEPS + 1, np.uint32)
         _KEPT.arrays = *random, *more, *queue, *found, *rows, *aligned_rows(1, np.uint64), *aligned_rows(2, np.uint32)
         _KEPT.shape = None
-    drivers, totals = len(ladders.driver_origin), max(totals, _FEWEST_TOTALS)
+    totals = max(totals, _FEWEST_TOTALS)
     if _KEPT.shape != (drivers, totals):
         own = aligned_rows(drivers, np.float64), np.empty(1 + drivers), aligned_rows(1 + drivers, np.float32)
         _KEPT.work = packed(Workspace._make((*_KEPT.arrays, *own, aligned_rows(totals, np.float64))))

@@ -8,15 +8,15 @@ from typing import Any, Self
 import numpy as np
 import polars as pl
 
+from tailcap.aggregation.register import SharingNames
 from tailcap.calibration.links import Link
 from tailcap.core.book import Book
 from tailcap.core.errors import InputError
 from tailcap.core.factors import NamedFactors
-from tailcap.core.holding import Holding, Worsening, stacked_labels
+from tailcap.core.holding import Worsening, stacked_labels
 from tailcap.core.keys import NO_MATCH, match
 from tailcap.core.montecarlo.allocation import Shares
 from tailcap.core.notes import Note
-from tailcap.core.obligors import OwnNoise, Register
 from tailcap.core.rates import CurveMoves, RateRisk
 from tailcap.core.result import Allocation
 from tailcap.core.settings import Settings
@@ -36,18 +36,15 @@ _FURTHEST_SHIFT = 100.0  # of a link's intercept
 
 
 @dataclass(frozen=True, eq=False)
-class BondHoldings(Holding):
+class BondHoldings(SharingNames):
     setup: Setup
     portfolio: Portfolio
     grades: tuple[Grade, ...]
     written_off: float = 0.0
     """What a stress has taken off today's value."""
     applied: Settings | None = None
-    register: Register | None = None
-    elsewhere: pl.Series | None = None
-    """The names that other parts hold."""
 
-    stresses, shares_names = ("pd_scale", "lgd_scale"), True
+    stresses = ("pd_scale", "lgd_scale")
 
     @classmethod
     def of(cls, setup: Setup) -> Self:
@@ -87,25 +84,12 @@ class BondHoldings(Holding):
     @cached_property
     def part(self) -> BondLoss:
         return bond_part(
-            self._valuation, self._moments, self.setup.method == "simulation", self.written_off, self._noise
+            self._valuation, self._moments, self.setup.method == "simulation", self.written_off, self.noise
         )
 
     @property
     def obligor_names(self) -> pl.Series | None:
         return self.portfolio.labels.get("obligor") if self.setup.method == "simulation" else None
-
-    @cached_property
-    def _noise(self) -> OwnNoise | None:
-        if self.register is None or self.elsewhere is None or self.obligor_names is None:
-            return None
-        return self.register.shared_noise(self.obligor_names, self.elsewhere)
-
-    def registered(self, register: Register, elsewhere: pl.Series) -> Self:
-        known = (
-            elsewhere if self.elsewhere is None else pl.concat([self.elsewhere, elsewhere]).unique(maintain_order=True)
-        )
-        changed = replace(self, register=register, elsewhere=known)
-        return self if self.elsewhere is not None and np.array_equal(self._noise or 0, changed._noise or 0) else changed
 
     @property
     def factors(self) -> NamedFactors:

@@ -5,12 +5,13 @@ import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from scipy.special import ndtri
 
 from tailcap.calibration.links import Link, factor_nodes, probability
 from tailcap.core.montecarlo.part import Outcome, Part, Replay, Scenarios
 from tailcap.core.obligors import PRIVATE, OwnNoise
+from tailcap.credit.simulation.crossings import Crossings, Forced
 from tailcap.numerics.arrays import Floats, Ints, inner, share, sum_by
-from tailcap.numerics.streams import block_seed, lanes
 from tailcap.risks.bonds.issuers import Issuers, Tally, default_losses
 from tailcap.risks.bonds.moments import LossMoments
 from tailcap.risks.bonds.strips import Strips
@@ -18,6 +19,7 @@ from tailcap.risks.bonds.valuation import State, Valuation, hazards, spread_dire
 
 _FEW_ISSUERS = 300  # cohorts of so few are simulated issuer by issuer, which lets the sampling force single defaults
 _BLOCK_NUMBERS = 1e6
+_CERTAIN = 40.0  # the probit of a PD of 1
 _LARGEST_BLOCK = 2048  # with two factors, a few thousand scenarios often suffice; the runner draws two blocks at least
 
 
@@ -153,7 +155,9 @@ class HoldingsLoss(BondLoss):
         """`owner` is the position to which each bond's loss is allocated."""
         super().__init__(valuation, moments, offset)
         self.issuers = issuers = Issuers.of(valuation, noise)
-        self._owner = owner
+        self._owner, ones = owner, np.ones(len(issuers.grade))
+        self._crossings = Crossings(0 * ones, -ones, issuers.grade, noise=issuers.noise, names=issuers.issuer)
+        """The driver of a line is the probit of its grade's PD."""
         links = [grade.physical for grade in valuation.grades]
         self._shift = np.array([_mean_given_default(link) for link in links]).T[: self.dimension]
 
@@ -179,7 +183,7 @@ class HoldingsLoss(BondLoss):
         if not isinstance(other, HoldingsLoss):
             return False
         own, theirs = self.issuers, other.issuers
-        return np.array_equal(own.opens_issuer, theirs.opens_issuer) and np.array_equal(own.noise.key, theirs.noise.key)
+        return np.array_equal(own.issuer, theirs.issuer) and np.array_equal(own.noise.key, theirs.noise.key)
 
     @classmethod
     def layered(cls, parts: Sequence["HoldingsLoss"]) -> Part:
@@ -210,10 +214,9 @@ class HoldingsLoss(BondLoss):
             scale = np.exp((shift * (factors[:, None] - shift / 2)).sum(axis=0)) / np.maximum(pd, 1e-250)
             led = state.hazard if leader is self else hazards(leader.valuation.physical, factors)
             below = -np.expm1(-self.valuation.horizon * led[leader.issuers.grade[forced], np.arange(len(forced))])
-            random = lanes(generator), block_seed(generator)
-            default_losses(
-                self.issuers, state.hazard, pd, state.risky, forced, below, self._forcing, scale, random, tally, out
-            )
+            forcing = Forced(np.where(forced < 0, -1, self.issuers.issuer[forced]), below)
+            for defaults in self._crossings.find(ndtri(pd).clip(-_CERTAIN, _CERTAIN), generator, forced=forcing):
+                default_losses(self.issuers, defaults, state.hazard, state.risky, self._forcing, scale, tally, out)
         return out
 
 

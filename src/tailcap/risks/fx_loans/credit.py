@@ -8,10 +8,11 @@ import numpy as np
 from scipy.special import expit, log_ndtr, ndtr, ndtri
 
 from tailcap.core.montecarlo.part import Outcome, Part, Scenarios
-from tailcap.numerics.arrays import Floats, Ints, inner, sum_by
+from tailcap.credit.simulation.crossings import Crossings
+from tailcap.numerics.arrays import Floats, inner, sum_by
 from tailcap.risks.fx_loans.loans import State, Terms, default_threshold, shortfall_moments
 
-_DENSE = 0.2  # from this PD on, a uniform for each scenario is cheaper than jumping to the defaults
+_ALMOST_ONE = 1 - 2.0**-53
 
 
 class Twist(NamedTuple):
@@ -52,7 +53,8 @@ class CreditLoss(Part):
         size = self._owed * self._sigma * (pd > 1e-4 * (1 - levels[-1]) / len(pd))
         self._size = size / size.max()
         twists = [self._twist_to(-0.8 * math.log1p(-level)) for level in levels[-4:]]
-        self._twists = [*twists, twists[-1], Twist(0.0, 0.0, pd, pd)]  # not forced is −1, the last
+        laws = [(twist, _independent(twist.pd)) for twist in (*twists, Twist(0.0, 0.0, pd, pd))]
+        self._twists = [*laws[:-1], *laws[-2:]]  # the highest level's counts twice; not forced is −1, the last
         work = 4 + twists[-1].pd.sum()
         self.block_size = int(np.clip(2 ** round(math.log2(2e5 / work)), 256, 4096))
 
@@ -83,14 +85,14 @@ class CreditLoss(Part):
     def outcome(self, scenarios: Scenarios, generator: np.random.Generator) -> Outcome:
         losses, statistic = np.zeros((2, len(scenarios.forced)))
         for index in np.unique(scenarios.forced):
-            twist, own = self._twists[index], np.flatnonzero(scenarios.forced == index)
-            loan, scenario = _defaults(twist.pd, len(own), generator)
-            size = self._size[loan]
-            normal = ndtri(twist.tail[loan] * generator.uniform(1e-17, 1, len(loan))) - twist.strength * size
-            depth = self._threshold[loan] - normal
-            losses[own] = sum_by(scenario, -self._owed[loan] * np.expm1(-self._sigma[loan] * depth), len(own))
-            statistic[own] = sum_by(scenario, size * depth, len(own))
-        exponents = [np.minimum(twist.strength * statistic - twist.cumulant, 200) for twist in self._twists[:-1]]
+            (twist, crossings), own = self._twists[index], np.flatnonzero(scenarios.forced == index)
+            for batch in crossings.find(np.zeros((1, len(own))), generator):
+                loan, scenario = batch.obligor.astype(np.int64), batch.scenario.astype(np.int64)
+                size, uniform = self._size[loan], np.minimum(batch.place / twist.pd[loan], _ALMOST_ONE)
+                depth = self._threshold[loan] - ndtri(twist.tail[loan] * uniform) + twist.strength * size
+                losses[own] -= sum_by(scenario, self._owed[loan] * np.expm1(-self._sigma[loan] * depth), len(own))
+                statistic[own] += sum_by(scenario, size * depth, len(own))
+        exponents = [np.minimum(twist.strength * statistic - twist.cumulant, 200) for twist, _ in self._twists[:-1]]
         return Outcome(losses[None] + self.offset, np.exp(exponents).mean(axis=0))
 
     def mean(self, factors: Floats) -> Floats:
@@ -103,11 +105,5 @@ class CreditLoss(Part):
         return np.ones((1, 1))
 
 
-def _defaults(pd: Floats, scenarios: int, generator: np.random.Generator) -> tuple[Ints, Ints]:
-    """The loan and the scenario of each default. A loan defaults where a Poisson process hits it at least once."""
-    hits = generator.poisson(-scenarios * np.log1p(-pd * (pd < _DENSE)))
-    places = np.sort(np.repeat(np.arange(len(pd)) * scenarios, hits) + generator.integers(scenarios, size=hits.sum()))
-    loan, scenario = np.divmod(places[np.diff(places, prepend=-1) > 0], scenarios)
-    dense = np.flatnonzero(pd >= _DENSE)
-    row, column = np.nonzero(generator.random((len(dense), scenarios)) < pd[dense, None])
-    return np.concatenate([loan, dense[row]]), np.concatenate([scenario, column])
+def _independent(pd: Floats) -> Crossings:
+    return Crossings(ndtri(pd), np.zeros(len(pd)), np.zeros(len(pd), np.int64))

@@ -8,11 +8,12 @@ from scipy.special import ndtri
 
 from tailcap.core.montecarlo.part import Outcome, Replay, Scenarios
 from tailcap.core.montecarlo.tail import Tail
+from tailcap.core.obligors import PRIVATE, OwnNoise
+from tailcap.credit.simulation.crossings import Twist
 from tailcap.numerics.arrays import Floats, Ints, label_rows, share, sum_by
-from tailcap.numerics.streams import lanes
 from tailcap.risks.fx_loans import kernels
 from tailcap.risks.fx_loans.aiming import MacroLoss
-from tailcap.risks.fx_loans.buckets import Burden
+from tailcap.risks.fx_loans.burden import Burden
 from tailcap.risks.fx_loans.contributions import (
     Defaults,
     by_crossings,
@@ -29,13 +30,25 @@ _CHUNK = 4096
 
 
 class IntegratedLoss(MacroLoss):
-    """The own shocks of the few loans that could make the tail alone are factors, so that sampling can aim at them."""
+    """The own shocks of the few loans that could make the tail alone are factors, so that sampling can aim at them.
 
-    def __init__(self, terms: Terms, factors: Factors, level: float, shortfall: Floats, unpaid: float = 0.0) -> None:
+    That of a borrower whom another part holds is the register's. It is neither a factor nor twisted.
+    """
+
+    def __init__(
+        self,
+        terms: Terms,
+        factors: Factors,
+        level: float,
+        shortfall: Floats,
+        unpaid: float = 0.0,
+        noise: OwnNoise | None = None,
+    ) -> None:
         """`shortfall` is what each borrower fails to pay on average."""
         super().__init__(terms, factors, unpaid)
         self.expected_losses, self.expected_loss = shortfall, float(shortfall.sum()) - unpaid
-        self._burden = Burden(terms, factors)
+        noise = OwnNoise.private(len(shortfall)) if noise is None else noise
+        self._shared, self._burden = noise.key != PRIVATE, Burden(terms, factors)
         self._typical = self._burden.representatives(terms)
         if isinstance(factors, ScenarioFactors) and not factors.ranked:
             parts = np.array_split(factors.values, math.ceil(factors.values.shape[1] / _CHUNK), axis=1)
@@ -43,58 +56,64 @@ class IntegratedLoss(MacroLoss):
             self.factors = factors.worst_first(np.concatenate(losses))
 
         self._large = self._large_loans(level)
-        small = np.delete(np.arange(len(terms.amount)), self._large)
+        self._small = np.delete(np.arange(len(terms.amount)), self._large)
+        amount, currency, cover, sigma, spread = small = terms.take(self._small)
         if len(self._large):
-            self._typical = self._burden.representatives(terms.take(small))
-        self._buckets, work = self._burden.cheapest_buckets(terms.take(small))
-        self._boosts = self._burden.boosts(terms.take(small), self._buckets, level)
-        self._small = small[self._buckets.order]
-        amount, _, cover, sigma, spread = terms.take(self._small)
-        self._table = np.column_stack([amount, amount * spread, amount * cover * np.exp(-(sigma**2) / 2), sigma])
-        self.dimension = factors.dimension + len(self._large)
+            self._typical = self._burden.representatives(small)
+        self._crossings = self._burden.crossings(small, noise.take(self._small))
+        self._boosts = self._burden.boosts(small, self._crossings, level)
+        median = amount * cover * np.exp(-(sigma**2) / 2)
+        self._table = np.column_stack([amount, amount * spread, median, sigma, currency])
+        self.dimension, work = factors.dimension + len(self._large), self._burden.work(self._crossings)
         self.block_size = int(np.clip(2 ** round(math.log2(2e5 / (work + 50))), 256, 8192))
         self.aim(level, twist=bool((self._boosts > 1).any()))
 
     def outcome(self, scenarios: Scenarios, generator: np.random.Generator) -> Outcome:
-        never = np.full(scenarios.factors.shape[1], np.inf)
-        return self.simulate(scenarios, generator, never)[0]
+        return self._simulate(scenarios, generator, None)[0]
 
-    def simulate(self, scenarios: Scenarios, generator: np.random.Generator, above: Floats) -> tuple[Outcome, Defaults]:
-        """The outcome, and the defaults whose shortfall exceeds the scenario's entry in `above`."""
-        factors, book = scenarios.factors, (self._table, *self._buckets[1:], self._boosts)
-        state, random = self.state(factors), lanes(generator)
-        rows = self._burden.drift(state), (1 + state.rate) * state.fx, state.fx, state.gdp, self.twisted(scenarios)
-        macro = np.ascontiguousarray(np.stack(np.broadcast_arrays(*rows), axis=1))
-        room, count = -1, 16 * int(np.isfinite(above).sum())
-        while count > room:
-            room, records = count, np.empty((count, 3))
-            (totals, log_twist), count = kernels.shortfalls(*book, macro, random.copy(), above, records)
-        place, scenario = records[:count, :2].T.astype(np.int64)
-        defaults = Defaults(self._small[place], scenario, records[:count, 2])
+    def _simulate(
+        self, scenarios: Scenarios, generator: np.random.Generator, above: Floats | None
+    ) -> tuple[Outcome, list[Defaults]]:
+        """The outcome and, with `above`, the defaults that exceed their scenario's entry in it or are shared."""
+        state, (totals, log_twist), batches = self.state(scenarios.factors), np.zeros((2, len(scenarios.forced))), []
 
+        def record(loans: Ints, loan: Ints, scenario: Ints, shortfall: Floats) -> None:
+            if above is not None:
+                least = above.take(scenario)
+                if self._crossings.tested.any():
+                    least[self._shared[loans[loan]]] = 0
+                kept = np.flatnonzero(shortfall > least)
+                batches.append(Defaults(loans[loan[kept]], scenario[kept].astype(np.int64), shortfall[kept]))
+
+        rows = np.broadcast_arrays((1 + state.rate) * state.fx, state.fx, state.gdp)
+        macro, twist = np.ascontiguousarray(np.dstack(rows)), Twist(self._boosts, self.twisted(scenarios), log_twist)
+        for candidates in self._crossings.find(self._burden.drivers(state), generator, twist=twist, candidates=True):
+            kernels.settle(self._table, macro, candidates, totals)
+            record(self._small, *candidates)
         if len(self._large):
-            owed, ability = self._large_positions(state, factors)
+            owed, ability = self._large_positions(state, scenarios.factors)
             shortfall = self.terms.amount[self._large, None] * np.maximum(owed - ability, 0)
             totals += shortfall.sum(axis=0)
-            place, scenario = np.nonzero(shortfall > above)
-            more = (self._large[place], scenario, shortfall[place, scenario])
-            defaults = Defaults._make(map(np.concatenate, zip(defaults, more, strict=True)))
-        return Outcome(
-            (totals + self.income_loss(state) + self.offset)[None], self.event_ratio(factors, log_twist)
-        ), defaults
+            loan, scenario = np.nonzero(shortfall)
+            record(self._large, loan, scenario, shortfall[loan, scenario])
+        losses = totals + self.income_loss(state) + self.offset
+        return Outcome(losses[None], self.event_ratio(scenarios.factors, log_twist)), batches
 
     @cached_property
     def _twins(self) -> Ints:
-        return label_rows(self.terms)[0]
+        return label_rows([*self.terms, np.cumsum(self._shared) * self._shared])[0]
 
     def tally(self, replay: Replay) -> Floats:
-        dense = integrates_out(self._twins)
+        """A shared borrower's shortfalls count as they fell, since the rest of the total depends on its shock too."""
+        dense, state, weights = integrates_out(self._twins), self.state(replay.scenarios.factors), replay.tail_weights
         above = np.zeros(len(replay.weights)) if dense else to_next_edge(replay)
-        defaults = self.simulate(replay.scenarios, replay.generator, above)[1]
-        state = self.state(replay.scenarios.factors)
-        shortfalls = (integrated_out if dense else by_crossings)(self.terms, state, defaults, replay)
-        moves = np.einsum("ms,cs->mc", replay.tail_weights, self._expected_fx - state.fx)
-        return np.r_[shortfalls.ravel(), moves.ravel()]
+        batches = self._simulate(replay.scenarios, replay.generator, above)[1]
+        loan, scenario, shortfall = defaults = Defaults._make(map(np.concatenate, zip(*batches, strict=True)))
+        sums = (integrated_out if dense else by_crossings)(self.terms, state, defaults, replay)
+        if self._shared.any():
+            fallen = [sum_by(loan, row[scenario] * shortfall, len(self._shared)) for row in weights]
+            sums = np.where(self._shared, fallen, sums)
+        return np.r_[sums.ravel(), np.einsum("ms,cs->mc", weights, self._expected_fx - state.fx).ravel()]
 
     @property
     def tally_size(self) -> int:
@@ -145,4 +164,4 @@ class IntegratedLoss(MacroLoss):
         bad = terms.amount * np.maximum(owed - ability * np.exp(-depth * deviation), 0)
         book = self._outlook(self._burden.stressed(2.0), 2.0)[0] - self._outlook(self.factors.reference, 0.0)[0]
         rest = np.sort(bad)[-_MOST_LARGE - 1] if len(bad) > _MOST_LARGE else 0.0
-        return np.flatnonzero(bad > max(1.5 * rest, 0.25 * book))
+        return np.flatnonzero((bad > max(1.5 * rest, 0.25 * book)) & ~self._shared)

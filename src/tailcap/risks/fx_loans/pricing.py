@@ -7,11 +7,11 @@ import numpy as np
 
 from tailcap.core.errors import SHOWN_VALUES, InputError, Problem
 from tailcap.numerics.arrays import Bools, Floats, label_rows
+from tailcap.numerics.elementary import normal_quantile
 from tailcap.numerics.jit import kernel
 from tailcap.risks.fx_loans.factors import Factors
 from tailcap.risks.fx_loans.loans import Loans, Terms
 from tailcap.risks.fx_loans.nodes import Nodes, expectations
-from tailcap.risks.fx_loans.quantile import normal_quantile
 
 _SMALLEST_SIGMA = 1e-9
 

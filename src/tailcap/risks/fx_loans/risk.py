@@ -6,9 +6,10 @@ from typing import Self
 
 import numpy as np
 
+from tailcap.aggregation.register import SharingNames
 from tailcap.core.book import Book
 from tailcap.core.factors import NamedFactors
-from tailcap.core.holding import Holding, Worsening, stacked_labels
+from tailcap.core.holding import Worsening, stacked_labels
 from tailcap.core.montecarlo.allocation import Shares
 from tailcap.core.montecarlo.part import Aim
 from tailcap.core.notes import Note, warning
@@ -26,7 +27,7 @@ _COLUMNS = ("amount", "currency", "payment_ability", "pd", "spread", "rows")
 
 
 @dataclass(frozen=True, eq=False)
-class CurrencyLoans(Holding):
+class CurrencyLoans(SharingNames):
     loans: Loans
     macro: Factors
     """As they were given, also for currencies that no loan has."""
@@ -57,7 +58,7 @@ class CurrencyLoans(Holding):
     @cached_property
     def part(self) -> IntegratedLoss:
         terms, shortfall, _ = self._pricing
-        return IntegratedLoss(terms, self._macro, self.aim.level, shortfall, float(self._unpaid.sum()))
+        return IntegratedLoss(terms, self._macro, self.aim.level, shortfall, float(self._unpaid.sum()), self.noise)
 
     @property
     def factors(self) -> NamedFactors:
