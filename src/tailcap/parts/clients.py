@@ -14,6 +14,7 @@ from tailcap.core.holding import Holding, Tie
 from tailcap.core.obligors import OwnNoise
 from tailcap.credit.simulation.crossings import Crossings
 from tailcap.numerics.arrays import Floats, Ints, label_rows, sum_by
+from tailcap.numerics.elementary import normal_cdfs
 from tailcap.numerics.linear import product
 from tailcap.numerics.shock import latent_quantile, scale_at
 
@@ -109,7 +110,8 @@ class Clients:
     def mean_loss(self, losses: Floats, factors: Floats) -> Floats:
         """Roughly, and quickly: the expected sum of these losses in default, given the factors."""
         (kind, first), (drivers, scale) = self._alike, self._drivers(factors)
-        distance = (
-            self._threshold[first, None] * scale - self.model.loading[first, None] * drivers[self.model.group[first]]
+        threshold, loading = (
+            values[first, None] / self._own[first, None] for values in (self._threshold, self.model.loading)
         )
-        return np.einsum("k,ks->s", sum_by(kind, losses), ndtr(distance / self._own[first, None]))
+        distance = threshold * scale - loading * drivers[self.model.group[first]]
+        return np.einsum("k,ks->s", sum_by(kind, losses), normal_cdfs(distance))

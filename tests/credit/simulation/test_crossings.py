@@ -20,7 +20,7 @@ def places(crossings, drivers, **more):
 @pytest.mark.parametrize("spread", [0.1, 3.0])
 def test_shared_names_cross_where_the_registers_noise_does(spread):
     generator, keys = np.random.default_rng(0), np.arange(300)
-    noise = OwnNoise(keys, 1000 + keys // 3, np.where(keys < 30, 0.6, 0.0))
+    noise = OwnNoise(keys, 1000 + keys // 3, np.select([keys < 30, keys > 250], [0.6, 1.0]))
     level, slope = np.r_[np.linspace(-4, 1, 298), -1e150, 1e150], generator.uniform(0, spread, 300)
     scale, drivers, row = generator.uniform(0.5, 1.5, 2000), generator.standard_normal((4, 2000)), keys % 4
     drawn = noise.draw(stream(1, 2, 3), 2000)

@@ -13,7 +13,7 @@ NAMES = [f"Corp {number}" for number in range(8)]
 LOANS = pl.DataFrame({"obligor": NAMES, "exposure": 3000.0, "pd": 0.02, "lgd": 0.5}).with_columns(
     group=pl.Series(["G", "G", *[None] * 6]), group_correlation=pl.Series([0.6, 0.6, *[None] * 6])
 )
-AMOUNTS = np.array([2e4, 2e4, 6e4, *[2e4] * 9])  # the third would be aimed at, were it not shared
+AMOUNTS = np.r_[19_100, 21_300, 57_700, np.full(9, 20_500.0)]  # the third would be aimed at, were it not shared
 BORROWERS = [name.upper() for name in NAMES[1:5]] + [f"Other {number}" for number in range(8)]
 FRANCS = pl.DataFrame(
     {"obligor": BORROWERS, "amount": AMOUNTS, "currency": "CHF", "payment_ability": 1.4 * AMOUNTS, "pd": 0.02}

@@ -146,7 +146,7 @@ class Crossings:
         seed = int(block_seed(generator).astype(np.int64)) if self.tested.any() else 0
         found = Crossed(np.empty(self._room, np.uint32), np.empty(self._room, np.uint32), np.empty(self._room))
         done, work = np.zeros(1, np.int64), any_workspace(generator)
-        block = packed(_Block(np.ascontiguousarray(drivers), scale, forced, twist, seed, not candidates, done, found))
+        block = _Block(np.ascontiguousarray(drivers), scale, forced, twist, seed, not candidates, done, found)
         while done[0] < math.ceil(len(scale) / CHUNK) * len(self.tested):
             count = _next_batch(self._obligors, block, work)
             yield Crossed._make(column[:count] for column in found)
@@ -211,11 +211,11 @@ def _tested(obligors: _Obligors, bucket: int, block: _Block, first: int, size: i
     uniform, bound, hits = work.scratch[0, :size], work.bound, work.scenario
     forced, below = block.forced.name[first : first + size], block.forced.below[first:]
     for i in obligors.order[obligors.start[bucket] : obligors.start[bucket + 1]]:
-        name = obligors.name[i]
-        if noise.sharing[i] > 0:
+        name, key = obligors.name[i], noise.group_key[i] if noise.sharing[i] == 1 else noise.key[i]
+        if 0 < noise.sharing[i] < 1:
             _fill_connected(obligors, i, shared_seed, first, work.common[:size], uniform)
         else:
-            own = word_at(work.seeds[0], name) if noise.key[i] == PRIVATE else word_at(shared_seed, noise.key[i])
+            own = word_at(work.seeds[0], name) if key == PRIVATE else word_at(shared_seed, key)
             for s in range(size):
                 uniform[s] = uniform_at(own, first + s)
         for s in range(len(forced)):

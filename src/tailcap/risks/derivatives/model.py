@@ -8,7 +8,6 @@ Shapes: N netting sets, K scenarios of exposure, S simulated scenarios, F factor
 """
 
 import math
-from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -30,7 +29,7 @@ class CounterpartyLoss(Part):
     block_size = 2048
 
     def __init__(self, clients: Clients, losses: Floats, wrong_way: float, market: Floats | None = None) -> None:
-        self._clients, self._losses = clients, losses
+        self._clients, self._losses = clients, np.ascontiguousarray(losses)
         self._market = np.zeros(losses.shape[1]) if market is None else market
         self.dimension = clients.dimension + 1
         self._picking = np.r_[-wrong_way * clients.economy, math.sqrt(1 - wrong_way**2)]
@@ -43,20 +42,19 @@ class CounterpartyLoss(Part):
     def _score(self, factors: Floats) -> Floats:
         return np.einsum("f,fs->s", self._picking, factors)
 
-    def _defaults(self, factors: Floats, generator: np.random.Generator) -> Iterator[Ints]:
-        """Each scenario's column of `losses`; then the netting set and the scenario of each default."""
+    def _defaults(self, factors: Floats, generator: np.random.Generator) -> tuple[Ints, Ints, Ints, Floats]:
+        """Each scenario's column of `losses`; then the netting set, the scenario and the loss of each default."""
         columns = self._losses.shape[1]
-        yield np.minimum((ndtr(self._score(factors)) * columns).astype(np.int64), columns - 1)
-        yield from self._clients.defaults(factors[:-1], generator)
+        column = np.minimum((ndtr(self._score(factors)) * columns).astype(np.int64), columns - 1)
+        netting_set, scenario = self._clients.defaults(factors[:-1], generator)
+        return column, netting_set, scenario, self._losses.take(netting_set * columns + column[scenario])
 
     def outcome(self, scenarios: Scenarios, generator: np.random.Generator) -> Outcome:
-        column, netting_set, scenario = self._defaults(scenarios.factors, generator)
-        losses = sum_by(scenario, self._losses[netting_set, column[scenario]], len(column))
-        return Outcome((losses + self._market[column])[None])
+        column, _, scenario, losses = self._defaults(scenarios.factors, generator)
+        return Outcome((sum_by(scenario, losses, len(column)) + self._market[column])[None])
 
     def tally(self, replay: Replay) -> Floats:
-        column, netting_set, scenario = self._defaults(replay.scenarios.factors, replay.generator)
-        losses = self._losses[netting_set, column[scenario]]
+        _, netting_set, scenario, losses = self._defaults(replay.scenarios.factors, replay.generator)
         return np.concatenate(
             [sum_by(netting_set, losses * w[scenario], len(self._losses)) for w in replay.tail_weights]
         )

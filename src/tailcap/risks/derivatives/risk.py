@@ -133,7 +133,7 @@ def read(settings: DerivativesSettings, inputs: Inputs) -> NettingSets:
     links = {} if inputs.credit else {("economy", "derivatives.economy"): 1.0}
     loans, wrong_way = inputs.credit.book if inputs.credit else None, settings.wrong_way or 0.0
     return NettingSets(
-        book, clients, cube.exposures[:, order], cube.values[order], wrong_way, loans, tuple(notes), links
+        book, clients, cube.exposures.take(order, axis=1), cube.values[order], wrong_way, loans, tuple(notes), links
     )
 
 
