@@ -60,5 +60,5 @@ def test_the_total_and_the_contributions(tmp_path, monkeypatch, plain, dense_loa
     error = np.hypot(answer.capital_se, excess.std() / np.sqrt(SIZE))
     assert answer.capital == pytest.approx(var + excess.mean() - total.mean(), abs=3 * error)
     found = analysis.contributions().filter(part="fx_loans")
-    errors = np.hypot(found["es_se"].to_numpy(), tail.std(axis=1) / np.sqrt(tail.shape[1]))
+    errors = np.hypot(found["capital_se"].to_numpy(), tail.std(axis=1) / np.sqrt(tail.shape[1]))
     assert np.all(np.abs(found["es"].to_numpy() - tail.mean(axis=1)) < 4 * errors)

@@ -154,7 +154,7 @@ class Crossings:
 
 @kernel
 def _next_batch(obligors: _Obligors, block: _Block, work: Workspace) -> int:
-    count, buckets = np.int64(0), len(obligors.tested)
+    count, buckets = 0, len(obligors.tested)
     while count < _BATCH and block.done[0] // buckets * CHUNK < len(block.scale):
         first, bucket = block.done[0] // buckets * CHUNK, block.done[0] % buckets
         scale, before = block.scale[first : first + CHUNK], count
