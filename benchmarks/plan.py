@@ -25,6 +25,13 @@ def measurements(obligors: int = 20_000) -> Iterator[Measurement]:
         yield Measurement("The simulated plan over three years, over the one-year run", simulated / run, at_most=3)
         yield Measurement("Three scenarios more, over that run", (both - simulated) / run, at_most=1)
         yield Measurement("Both together", both / run)
+        years: dict[str, Any] = {
+            "run": {"horizon": 3},
+            "simulation": {"threads": 1},
+            "migration": {"transitions": "transitions.csv"},
+        }
+        paths = _cpu_seconds(partial(tailcap.run, project, **years, economy={"persistence": 0.4}), repeats=2)
+        yield Measurement("A run of three years with persistence and migration, over that run", paths / run)
         few, many = (_peak_bytes(_plan(project, years, count)) for years, count in ((3, 3), (10, 10)))
         yield Measurement("The plan's peak memory", few / 1e9, "GB")
         yield Measurement(" that of ten scenarios over ten years, over it", many / few)

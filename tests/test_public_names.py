@@ -8,6 +8,7 @@ import pytest
 
 import tailcap
 from tailcap import interrisk
+from tailcap.core.keywords import ProjectTable
 from tailcap.core.montecarlo.runner import SimulationSettings
 from tailcap.inputs.project import Project
 from tailcap.inputs.tape.settings import BookSettings
@@ -24,7 +25,6 @@ def keys_of(table):
 
 
 VALIDATED_BY = {
-    "ProjectKeywords": lambda: Project.installed().model_fields,
     "TableKeywords": lambda: TableSettings.model_fields,
     "SimulationKeywords": lambda: SimulationSettings.model_fields,
     "AggregateKeywords": lambda: interrisk._Keywords.model_fields,
@@ -46,7 +46,7 @@ def test_each_argument_is_described_and_each_keyword_listed(name):
     parameters = inspect.signature(function).parameters
     assert [each for each in parameters if not re.search(rf"`{each}\b", function.__doc__)] == []
     for each in parameters.values():
-        if each.kind is each.VAR_KEYWORD:
+        if each.kind is each.VAR_KEYWORD and each.annotation is not ProjectTable:  # plugins add to a project's tables
             assert get_origin(each.annotation) is Unpack
             [listed] = get_args(each.annotation)
             assert set(listed.__annotations__) == set(VALIDATED_BY[listed.__name__]()) - set(parameters)

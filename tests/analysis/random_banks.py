@@ -7,6 +7,8 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from tests.risks import synthetic
+
 SEEDS = range(*map(int, given.split(":"))) if (given := os.environ.get("TAILCAP_SEEDS")) else (2, 5, 6)
 """These three have most features among them. To explore further, set TAILCAP_SEEDS to a range such as 100:200."""
 FEATURES = (
@@ -14,9 +16,18 @@ FEATURES = (
     *("defaults", "defaulted", "lookup", "retail", "random-lgd", "margins", "t-copula", "migration", "tranches"),
     *("years", "bonds", "fx-loans", "market", "operational"),
 )
+LATER_FEATURES = ("paths", "plan", "uncertainty", "trading", "interest", "events", "derivatives")
+"""They are drawn from a stream of their own, so that a seed keeps its loans."""
 ENTITIES = ("Parent", "Leasing", "Abroad")
 SECTORS, COUNTRIES, PDS = ("Energy", "Materials", "Utilities"), ("AT", "DE"), {"A": 0.004, "BBB": 0.015, "BB": 0.05}
 _TRANSITIONS = "from,A,BBB,BB,D\nA,.9,.07,.025,.005\nBBB,.05,.85,.08,.02\nBB,.01,.09,.84,.06\n"
+_DRAWS = "pd_scale,lgd_scale\n0.8,1\n1,0.9\n1.5,1.1\n"
+_RECORDS = {
+    "pnl": lambda: synthetic.daily_profit(300),
+    "yields": synthetic.yields,
+    "events": synthetic.events,
+    "cube": lambda: synthetic.cube(5 * synthetic.values(4)),  # its counterparties never leave the book
+}
 _OBLIGORS, _NEW_OBLIGORS = 18, 2
 _GUARANTORS = ("C0", "C1", "Fund", "State")  # two of them are in the book
 
@@ -57,7 +68,7 @@ class RandomBank:
             for row in self.rows["credit"]
         ]
         gone = {part for part, own in rows.items() if not own}
-        gone |= {"market"} if name != "Parent" else set()
+        gone |= {"market", "trading", "derivatives"} if name != "Parent" else set()
         gone |= {"risks", "operational"} if name != "Abroad" else set()
         tables = {key: table for key, table in self.tables.items() if key not in {*gone, "aggregation"}}
         links = self.tables.get("aggregation", {}).get("factor_correlation", {}).get("economy", {})
@@ -82,8 +93,11 @@ def _in_folder(value, folder):
 def random_bank(seed, features=None):
     random = np.random.default_rng(seed)
     drawn = {name for name in FEATURES if random.random() < 0.4}
+    later = np.random.default_rng([seed, 2186])
+    drawn |= {name for name in LATER_FEATURES if later.random() < 0.4}
     features = drawn if features is None else set(features)
-    features = frozenset(features - ({"shorts"} if "netting" in features else set()))
+    rivals = {"netting": "shorts", "operational": "events"}
+    features = frozenset(features - {second for first, second in rivals.items() if first in features})
     obligors = [_obligor(number, features, random) for number in range(_OBLIGORS + _NEW_OBLIGORS)]
     owners = [*range(_OBLIGORS), *random.integers(_OBLIGORS, size=10)]
     loans = [_loan(f"L{k}", obligors[owner], features, random, k >= _OBLIGORS) for k, owner in enumerate(owners)]
@@ -95,7 +109,11 @@ def random_bank(seed, features=None):
             pool = _obligor(100 + number, features - {"groups"}, random)
             obligors.append(pool)
             own.append(_loan(f"P{number}", pool, features, random, False) | {"count": 50 + 200 * number})
-    for part, feature, row in (("bonds", "bonds", _bond), ("fx_loans", "fx-loans", _currency_loan)):
+    for part, feature, row in (
+        ("bonds", "bonds", _bond),
+        ("fx_loans", "fx-loans", _currency_loan),
+        ("interest", "interest", _flow),
+    ):
         if feature in features:
             rows[part], new[part] = [row(k, random) for k in range(9)], [row(k, random) for k in (9, 10)]
     spared = len(_GUARANTORS)  # the first rows stay, and with them each sector, country and guarantor
@@ -103,7 +121,8 @@ def random_bank(seed, features=None):
         part: [str(x) for x in random.choice([x["id"] for x in own[spared:]], 3, False)] for part, own in rows.items()
     }
     pds = "name,pd\n" + "".join(f"{each['obligor']},{each['pd']}\n" for each in obligors)
-    files = {"transitions.csv": _TRANSITIONS, "pds.csv": pds}
+    files = {"transitions.csv": _TRANSITIONS, "pds.csv": pds, "draws.csv": _DRAWS}
+    files |= {f"{name}.csv": table().write_csv() for name, table in _RECORDS.items()}
     return RandomBank(features, _tables(features, random), files, rows, new, exits)
 
 
@@ -167,6 +186,11 @@ def _currency_loan(number, random):
     return row | {"pd": 0.03, "spread": 0.02, "entity": str(random.choice(ENTITIES[1:]))}
 
 
+def _flow(number, random):
+    row = {"id": f"R{number}", "amount": (-1) ** number * round(random.lognormal(5.5, 0.5))}
+    return row | {"time": round(random.uniform(0.5, 12), 1), "entity": str(random.choice(ENTITIES[::2]))}
+
+
 def _tables(features, random):
     named = {"guarantees": "guarantor", "collateral": "collateral", "undrawn": "undrawn", "pools": "count"}
     named |= {"currencies": "currency", "margins": "margin"}
@@ -213,4 +237,23 @@ def _tables(features, random):
         risk = {"name": "operational", "distribution": "lognormal", "mean": 20, "std": 20}
         tables["risks"] = [risk | {"labels": {"entity": "Abroad"}}]
         links["operational"] = 0.2
+    if "paths" in features:
+        tables["economy"] = {"persistence": 0.4}
+    if "plan" in features:
+        slump = {"name": "Slump", "economy": [-2, -1]}
+        tables["plan"] = {"years": 2, "cet1": 900, "profit": 60, "other_rwa": 500, "scenarios": [slump]}
+    if "uncertainty" in features:
+        tables["uncertainty"] = {"draws": "draws.csv"}
+    if "trading" in features:
+        tables["trading"] = {"path": "pnl.csv", "days": 60, "labels": {"entity": "Parent"}}
+        links["trading"] = 0.5
+    if "interest" in features:
+        tables["interest"] = {"currency": "EUR", "history": "yields.csv"}
+        links |= {} if "bonds" in features else {"interest.level": -0.2}
+    if "events" in features:
+        tables["operational"] = {"path": "events.csv", "labels": {"entity": "Abroad"}}
+        links["operational"] = 0.2
+    if "derivatives" in features:
+        tables["derivatives"] = {"path": "cube.csv", "wrong_way": 0.3, "labels": {"entity": "Parent"}}
+        tables["derivatives"]["defaults"] = {"lgd": 0.6}
     return tables | ({"aggregation": {"factor_correlation": {"economy": links}}} if links else {})

@@ -7,6 +7,7 @@ import os
 import random
 import subprocess
 import sys
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -15,7 +16,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import tailcap
-from tests.analysis.random_banks import SEEDS
+from tests.analysis.random_banks import SEEDS, random_bank
 from tests.shared import shared
 
 STORED = Path(__file__).parents[1] / "stored" / "schema-1-icaap" / "group"
@@ -158,3 +159,25 @@ def test_a_real_tape_as_one_entity_and_a_treasury_as_another_give_one_total():
     assert lending.standalone < analysis.answer.capital < lending.standalone + others.standalone
     regions = {each.name: each.capital for each in analysis.sections["breakdown"]["Region"]}
     assert regions[None] == pytest.approx(others.contribution)
+
+
+def test_an_entity_under_stress_needs_what_its_own_run_gives(tmp_path):
+    bank = random_bank(1, {"guarantees", "market", "operational"})
+    stress = [
+        {"name": "PD", "pd_scale": 2, "where": {"entity": "Parent"}},
+        {"name": "Slump", "lgd_scale": 1.2, "factor_quantiles": {"economy": 0.05}},
+        {"name": "Fraud", "loss_scale": 3, "parts": ["operational"]},
+    ]
+    bank = replace(bank, tables=bank.tables | {"dependence": {"sector_correlation": 1.0}})
+    analysis = tailcap.run(bank.written(tmp_path), stress=stress, capital={"entities": {"Parent": 500}})
+    alone = bank.of_entity("Parent").written(tmp_path / "alone")
+    alone = tailcap.run(alone, stress=stress[:2], capital={"available": 500}).sections["adequacy"].stress
+    parent = analysis.sections["entities"]["Parent"]
+    for name, theirs in alone.items():
+        own = parent.stress[name]
+        assert own.scenario_loss == pytest.approx(theirs.scenario_loss, rel=1e-3)
+        assert abs(own.surplus - theirs.surplus) <= 3 * math.hypot(own.required_se, theirs.required_se)
+    assert parent.stress["Fraud"].required == parent.standalone
+    assert analysis.sections["entities"]["Leasing"].stress == {}
+    tailcap.write_report(analysis, tmp_path / "saved")
+    assert tailcap.load(tmp_path / "saved").sections["entities"]["Parent"] == parent

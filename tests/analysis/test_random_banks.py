@@ -10,6 +10,8 @@ import pytest
 
 import tailcap
 from tailcap.analysis.inputs import open_inputs
+from tailcap.analysis.run import check
+from tailcap.core.montecarlo import runner
 from tailcap.risks.loans.rows import reread
 from tests.analysis.random_banks import ENTITIES, SEEDS, random_bank, write_rows
 
@@ -22,10 +24,10 @@ def case(request, tmp_path_factory):
     bank = random_bank(request.param)
     print(sorted(bank.features))
 
-    def project(version=bank):
-        return version.written(tmp_path_factory.mktemp("bank"))
+    def project(version=bank, without=("plan", "uncertainty")):  # these add sections, and change no other
+        return {key: x for key, x in version.written(tmp_path_factory.mktemp("bank")).items() if key not in without}
 
-    return bank, project, cache(lambda: tailcap.run(project()))
+    return bank, project, cache(lambda: tailcap.run(project(without=())))
 
 
 def total(analysis):
@@ -113,7 +115,31 @@ def test_an_entity_on_its_own_needs_what_a_run_of_its_positions_gives(case):
 def test_a_deal_needs_none_of_the_books_optional_columns(case, tmp_path):
     bank, project, _ = case
     needed = ("obligor", "sector", "country", "rating", "pd", "exposure", "desk")
+    needed += () if bank.tables["run"].get("rollover", True) else ("maturity",)
     deal = {key: value for key, value in bank.deals["credit"][3].items() if key in needed}
     found = tailcap.what_if(project(), add=write_rows([deal], tmp_path / "deal.csv"), scenarios=4096)
     assert found.exposure.change == pytest.approx(deal["exposure"])
     assert found.expected_loss.change > 0
+
+
+def test_a_check_simulates_nothing(case, monkeypatch):
+    monkeypatch.setattr(runner.Run, "__init__", lambda *_, **__: pytest.fail("simulated"))
+    tables = {"capital": {"available": 700}, "stress": [{"pd_scale": 2, "factor_quantiles": {"economy": 0.1}}]}
+    for years in ({}, {"run": {"horizon": 2}, "economy": {"persistence": 0.4}}):
+        years["run"] = years.get("run", {}) | {"models": ["simulation"]}
+        assert check(open_inputs(case[1](without=()), tables | years))
+
+
+def test_a_result_is_the_same_once_saved_and_its_plan_adds_up(case, tmp_path):
+    analysis = case[2]()
+    tailcap.write_report(analysis, tmp_path)
+    assert tailcap.load(tmp_path).to_dict() == analysis.to_dict()
+    if plan := analysis.sections.get("plan"):
+        course = plan.scenarios["Slump"]
+        for place, year in enumerate(course.years):
+            own = [each.years[place] for each in course.entities.values()]
+            assert year.provisions == pytest.approx(sum(each.provisions for each in own))
+            assert year.rwa - 500 == pytest.approx(sum(each.rwa for each in own))
+        impaired = sum(year.impairment for year in course.years)
+        assert course.years[-1].provisions == pytest.approx(plan.start.provisions + impaired)
+        assert course.years[-1].cet1 == pytest.approx(900 + 2 * 60 - impaired)

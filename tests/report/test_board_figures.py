@@ -34,6 +34,9 @@ def figures_of(sentence, result):
         short = {name: -each["surplus"] for name, each in result["entities"].items() if each["surplus"] < 0}
         assert set(names) == set(short)
         return [short[name] for name in names]
+    if starts("A stress scenario leaves"):
+        enough = {name: each["stress"].values() for name, each in result["entities"].items() if each["surplus"] >= 0}
+        assert set(names) == {name for name, own in enough.items() if min(each["surplus"] for each in own) < 0}
     if starts("Each on its own"):
         alone = sum(each["levels"][-1]["capital"] for each in result["aggregation"]["risks"].values())
         return [alone, 100 * (1 - capital / alone)]
@@ -67,6 +70,13 @@ def figures_of(sentence, result):
     if starts("The loan book earns"):
         own = result["returns"]["total"]
         return [100 * own["raroc"], 10, abs(own["economic_profit"])]
+    if starts("The loans' parameters are uncertain"):
+        return [result["uncertainty"]["low"], result["uncertainty"]["high"]]
+    if starts("The CET1 ratio"):
+        plan, years = result["plan"], result["plan"]["scenarios"][names[0]]["years"]
+        lowest, chance = min(years, key=lambda year: year["cet1_ratio"]), max(plan["breach_probability"], 1e-6)
+        ratios = [100 * year["cet1_ratio"] for year in (plan["start"], lowest)]
+        return [1, *ratios, lowest["year"], 7, len(years), *([1, 1 / chance] if chance < 0.1 else [100 * chance])]
     if starts("The sale of tranches"):
         sale = result["retained"]
         return [sale["capital_freed"], sale["cost"], 100 * sale["cost"] / sale["capital_freed"]]

@@ -9,6 +9,8 @@ import pytest
 from scipy.special import ndtr
 
 import tailcap
+from tailcap.analysis.inputs import open_inputs
+from tailcap.analysis.run import check
 from tests.risks import synthetic
 from tests.risks.synthetic import assert_agrees, run, tail_means, warnings
 
@@ -154,3 +156,57 @@ def test_a_part_that_follows_the_book_takes_no_stated_correlation(tmp_path):
     tables = {name: BANK[name] for name in ("book", "derivatives")} | {"simulation": {"scenarios": 2000}}
     stated = run(tmp_path, **tables, aggregation={"correlation": {"credit": {"derivatives": 0.1}}})
     assert "unused-correlation" in warnings(stated) and stated.answer == run(tmp_path, **tables).answer
+
+
+def test_derivatives_follow_a_change_of_the_loans_as_a_run_does():
+    """Their PDs, factors and copula are the book's."""
+    book = BOOK.with_columns(sector=pl.Series(["b", "c"] * 6))
+    tables = {"derivatives": {"path": synthetic.cube(5 * VALUES)}, "aggregation": {"methods": ["simulation"]}}
+    tables |= {"run": {"models": ["simulation"], "levels": [0.99], "measure": "es"}}
+    tables |= {"simulation": {"scenarios": 8192, "threads": 1, "contributions": False}}
+
+    def bank(book=book, **dependence):
+        own = {"asset_correlation": 0.5, "sector_correlation": 0.2} | dependence
+        return tables | {"book": {"path": book}, "dependence": own}
+
+    def assert_is_the_run(found, project):
+        new = tailcap.run(project).answer
+        error = np.linalg.norm([old.capital_se, new.capital_se, found.change_se])
+        assert found.change == pytest.approx(new.capital - old.capital, abs=3 * error)
+
+    old = tailcap.run(bank()).answer
+    for new in (bank(book.with_columns(pl.col("pd") * 3)), bank(asset_correlation=0.2)):
+        assert_is_the_run(tailcap.compare(bank(), new), new)
+    ranges = {"sector_correlation_shift": [0, 0.75]}
+    bars = {bar.assumption: bar.high for bar in tailcap.sensitivity(bank(), sensitivity=ranges).bars}
+    assert_is_the_run(bars["copula"], bank(copula="t", degrees_of_freedom=10))
+    assert_is_the_run(bars["sector-correlation"], bank(sector_correlation=0.8))
+
+
+def test_flows_with_one_id_are_one_deal():
+    tables, options = {"interest": BANK["interest"]}, {"scenarios": 4096, "threads": 1}
+    deals = pl.DataFrame({"id": ["S", "T", "S", "U"], "amount": [60.0, 5, -60, 7], "time": [0.25, 1, 10, 2]})
+    each = tailcap.pricer(tables, **options).each(deals).to_frame()
+    swap = tailcap.what_if(tables, add=[deals.filter(id="S")], **options)
+    assert len(each) == 3 and each["id"][0] == "S"
+    assert each["capital"][0] == pytest.approx(swap.capital.change, rel=0.02)
+
+
+@pytest.mark.parametrize("part", ["trading", "operational", "derivatives"])
+def test_a_part_that_takes_no_deals_says_what_to_do(part):
+    with pytest.raises(tailcap.InputError, match=f'cannot add deals to "{part}".*tailcap compare'):
+        tailcap.what_if({name: BANK[name] for name in ("book", part)}, add=[BANK[part]["path"].head(3)], part=part)
+
+
+@pytest.mark.parametrize(
+    ("tables", "code", "cure"),
+    [
+        ({"market": {"std": 5}}, "trading-counted-twice", {"aggregation": {"include": ["market", "trading"]}}),
+        ({"book": BANK["book"], "plan": {"cet1": 30}}, "plan-no-other-rwa", {"plan": {"other_rwa": 0}}),
+        ({"economy": {"persistence": 0.4}}, "unused-input", {"book": BANK["book"], "run": {"horizon": 2}}),
+    ],
+)
+def test_what_another_table_makes_doubtful_gets_a_note(tables, code, cure):
+    for changes in ({}, cure):
+        notes = check(open_inputs({"trading": BANK["trading"]} | tables, changes))
+        assert (code in {note.code for note in notes}) == (not changes)

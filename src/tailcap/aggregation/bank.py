@@ -59,11 +59,15 @@ class Bank:
                 total = total.replacing(name, {name: holding.part})
         for name, scale in self.scales.items():
             total = total.scaling(name, scale)
-        if self.fixed:
-            rows = [self.by_year(name) for name in self.fixed]
-            values = [np.broadcast_to(value, len(own)) for value, own in zip(self.fixed.values(), rows, strict=True)]
-            total = total.holding(np.vstack(rows), np.concatenate(values))
-        return total
+        return self.given_fixed(total)
+
+    def given_fixed(self, loss: Sum) -> Sum:
+        """A loss on the bank's factors, once those that are `fixed` are known."""
+        if not self.fixed:
+            return loss
+        rows = [self.by_year(name) for name in self.fixed]
+        values = [np.broadcast_to(value, len(own)) for value, own in zip(self.fixed.values(), rows, strict=True)]
+        return loss.holding(np.vstack(rows), np.concatenate(values))
 
     @property
     def _events(self) -> Events | None:

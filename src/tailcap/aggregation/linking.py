@@ -25,6 +25,11 @@ from tailcap.core.names import find_labels, label_key
 from tailcap.core.notes import Note, info, once, warning
 
 _TINY = 0.003  # a risk in thousands beside one in units
+_FROM_THE_STD = {"stated-correlation", "copula-parameter"}
+_UNCHECKED = info(
+    "correlation-unchecked",
+    "The correlation between credit and market needs a simulation here, so only a run checks it against the others.",
+)
 
 
 def by_name(parts: Sequence[tuple[str, Holding]]) -> dict[str, Holding]:
@@ -45,8 +50,12 @@ def linked_bank(
     correlation: Correlations | None = None,
     factor_correlation: Table | None = None,
     horizon: float = 1.0,
+    may_simulate: bool = True,
 ) -> Bank:
-    """`holdings` come from `by_name`. `correlation` is between the parts, and `factor_correlation` between factors."""
+    """`holdings` come from `by_name`. `correlation` is between the parts, and `factor_correlation` between factors.
+
+    Unless it `may_simulate` the moments that are not known exactly, the bank serves only to check the inputs.
+    """
     if not holdings:
         raise InputError("There is nothing to aggregate. Give a [book], [market] or [[risks]].")
     notes = list[Note]()
@@ -59,7 +68,10 @@ def linked_bank(
     notes += (note for holding in kept.values() for note in holding.notes)
     notes += on_shared_names(kept)
 
-    pair = CreditMarket.of(kept, terms, notes)
+    pair = CreditMarket.of(kept, terms, may_simulate, notes)
+    is_rough = pair.sensitivity is not None and pair.sensitivity.is_rough and pair.linked
+    if not may_simulate:
+        kept = {name: each.whole() if isinstance(each, DefaultLoss) else each for name, each in kept.items()}
     notes += (*_on_the_sizes(kept, pair), *on_heavy_tails(kept))
     names = factor_names(kept, pair.link is not None)
     pair, entries = pair.with_entries(entries_of(factor_correlation, names, left_out, notes))
@@ -69,11 +81,13 @@ def linked_bank(
     given = GivenCorrelations.of(tuple(kept), correlation, left_out)
     notes += given.notes
     flat = isinstance(correlation, int | float)
-    pair, stated, entries = _stated(kept, pair, given, flat, terms.repair, entries, names, ties, notes)
+    pair, stated, entries = _stated(kept, pair, given, flat, terms.repair or is_rough, entries, names, ties, notes)
     space = Space.of(kept, _anchors(kept, pair, stated, notes), entries, ties)
     notes += space.notes
     matrix, score_matrix = _matrices(tuple(kept), space, pair, stated, entries)
     pair = pair.with_matrix(matrix, terms, notes)
+    if is_rough:
+        notes = [note for note in notes if note.code not in _FROM_THE_STD and note not in stated.notes] + [_UNCHECKED]
     return Bank(kept, horizon, space, matrix, score_matrix, stated.labels, pair, terms, of_other_horizons, once(notes))
 
 

@@ -174,8 +174,8 @@ def tie_loose_parts(
         )
         message = (
             f"Nothing says how {quoted(loose)} move{'s' if len(loose) == 1 else ''} with the rest of the bank, so no "
-            f"diversification is assumed: its bad years are the economy's. Under VaR that is not the worst case, which "
-            f"aggregation.bounds gives. Set {SETTING}, as in "
+            "diversification is assumed: bad years come with the economy's. Under VaR that is not the worst case, "
+            f"which aggregation.bounds gives. Set {SETTING}, as in "
             f'{{ {ECONOMY} = {{ "{example}" = 0.5 }} }}.'
         )
         notes.append(warning("worst-case-link", message))

@@ -59,13 +59,14 @@ def aggregate_bank(
         methods["sum"] = replace(methods["sum"], result=same, allocations=allocations)
     for name in (name for name in METHODS[1:] if name in bank.terms.methods):
         if single:
-            methods[name] = methods["sum"]
+            years = result.years if name == "simulation" and bank.horizon > 1 else ()
+            methods[name] = replace(methods["sum"], result=replace(same, years=years))
         elif name == "square-root":
             methods[name] = square_root(alone, bank.matrix.values, timed())
         elif name == "copula":
             methods[name] = by_copula(bank, alone, timed(), settings, progress)
         else:
-            methods[name] = by_simulation(bank, timed(), settings, progress)
+            methods[name] = by_simulation(bank, timed(), settings, progress, with_years=bank.economy is not None)
     results = {name: with_details(method, methods["sum"], alone) for name, method in methods.items()}
     notes = [*bank.notes, *_method_notes(bank, results)]
     notes += (note for result in (*risks.values(), *results.values()) for note in result.notes)

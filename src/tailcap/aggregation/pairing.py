@@ -54,12 +54,14 @@ class CreditMarket:
     copula_parameter: float | None = None
 
     @classmethod
-    def of(cls, holdings: Mapping[str, Holding], terms: AggregationTerms, notes: list[Note]) -> "CreditMarket":
+    def of(
+        cls, holdings: Mapping[str, Holding], terms: AggregationTerms, may_simulate: bool, notes: list[Note]
+    ) -> "CreditMarket":
         """Credit is the first of the `holdings`, if it is among them."""
         market = next((each.link for each in holdings.values() if isinstance(each, LinearLoss)), None)
         (name, first), sensitivity, link = next(iter(holdings.items())), None, None
         if isinstance(first, DefaultLoss) and not first.events.is_certain:
-            sensitivity = CreditSensitivity(first.events)
+            sensitivity = CreditSensitivity(first.events, may_simulate)
             link = book_correlation(sensitivity, market or MarketLink())
             notes += sensitivity.notes
             if not first.is_whole and len(holdings) > 1:

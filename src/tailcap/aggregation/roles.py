@@ -49,6 +49,10 @@ class DefaultLoss(Holding):
     def totals(self) -> BookTotals:
         """Each loan of a pool has an obligor, and the expected loss is after guarantees and up to the horizon."""
 
+    def whole(self) -> "DefaultLoss":
+        """As if the bank bore all that the `events` cost. Its expected loss then needs no simulation."""
+        return self
+
     @abstractmethod
     def allocation(self, shares: Shares, std: Floats | None = None) -> Allocation:
         """`std` holds each event's contribution to the standard deviation."""

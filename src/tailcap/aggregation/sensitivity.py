@@ -23,11 +23,18 @@ _VARIANCE_WORK = 2e8  # events × scenarios
 class CreditSensitivity:
     """Of a book whose loss is not certain."""
 
-    def __init__(self, events: Events) -> None:
+    def __init__(self, events: Events, may_simulate: bool = True) -> None:
         self.events, self.book, self.factors = events, events.book, events.factors
         self.groups = np.array([self.factors.group, self.factors.of_guarantors(self.book).group])
         self.notes: tuple[Note, ...] = ()
-        self.std = events.std or self._simulated_std()
+        self.is_rough = not (events.std or may_simulate)
+        """Whether the `std` serves only to check the inputs."""
+        self.std = events.std or (self._simulated_std() if may_simulate else self._rough_std())
+
+    def _rough_std(self) -> float:
+        """Of the loss that is linear in one factor for all, and of each event on its own."""
+        own = np.abs(self.events.expected_losses * self.book.default_loss) * (1 - self.book.pd) / self.book.count
+        return math.hypot(np.abs(self.sensitivities(math.inf, False)).sum(), math.sqrt(own.sum())) or 1.0
 
     def _simulated_std(self) -> float:
         scenarios = int(np.clip(_VARIANCE_WORK / len(self.book), *_VARIANCE_SCENARIOS))

@@ -62,11 +62,14 @@ class Desk:
         return None
 
     def singly(self, deals: Deals) -> Iterator[tuple[Book, Deals]]:
-        """Each deal on its own: as a book of one position, and as `trade` takes it."""
+        """Each deal on its own: as a book, and as `trade` takes it. Rows with one id, as a swap's flows, are one."""
         for each in self._read(deals):
             assert each.positions is not None
-            for row in range(len(each.positions)):
-                yield each.positions.take(np.array([row])), each.only(np.arange(len(each.positions)) == row)
+            rows: dict[str | int, list[int]] = {}
+            for row, name in enumerate(each.positions.labels.get("id", [None] * len(each.positions))):
+                rows.setdefault(name or row, []).append(row)
+            for own in rows.values():
+                yield each.positions.take(np.array(own)), each.only(np.isin(np.arange(len(each.positions)), own))
 
     def _read(self, deals: Deals) -> Iterator[Holding]:
         """Each file as the part would read it in the place of its own."""
@@ -74,6 +77,11 @@ class Desk:
         if isinstance(deals, Holding):
             yield deals
             return
+        if type(self.inputs.holdings[self.part]).joined is Holding.joined:
+            raise InputError(
+                f'what-if cannot add deals to "{self.part}". Add them to a copy of its file, and give both projects '
+                "to tailcap compare."
+            )
         if isinstance(deals, Book | Mapping) or not isinstance(origin.settings, TableSettings):
             raise InputError(f'Deals for "{self.part}" must be files like its own.')
         kept = {*OF_THE_VALUES, "columns", "percent", "fractions"}

@@ -56,6 +56,8 @@ class Inputs:
     objects: Mapping[str, Any] = field(default_factory=dict)
     """What a caller in Python gave in the place of a table, by the table's name."""
     progress: Progress | None = None
+    may_simulate: bool = True
+    """If not, its bank serves only to check it."""
 
     @property
     def levels(self) -> tuple[float, ...]:
@@ -122,7 +124,8 @@ class Inputs:
     def bank(self) -> Bank:
         """All parts of the total, linked."""
         terms = self.project.aggregation or AggregationTable()
-        return linked_bank(self.holdings, terms, *terms.correlations(self.files), self.project.run.horizon)
+        horizon = self.project.run.horizon
+        return linked_bank(self.holdings, terms, *terms.correlations(self.files), horizon, self.may_simulate)
 
     @cached_property
     def total(self) -> Sum:
@@ -137,7 +140,9 @@ class Inputs:
     def changed(self, holdings: Mapping[str, Holding], **tables: Any) -> "Inputs":
         """With these in the place of the holdings and the tables of their names."""
         project = self.project.model_copy(update=tables) if tables else self.project
-        return replace(self, project=project, holdings=registered({**self.holdings, **holdings}))
+        parts = {**self.holdings, **holdings}
+        followed = {name: each.following(parts) for name, each in parts.items()}
+        return replace(self, project=project, holdings=registered(followed))
 
     @property
     def shared_settings(self) -> dict[str, Severity | None]:

@@ -1,26 +1,28 @@
 """Running a project."""
 
 from collections.abc import Iterator
-from typing import Unpack
+from dataclasses import replace
 
 from tailcap.aggregation.heavy_tails import without_mean
 from tailcap.analysis.inputs import Inputs, Source, open_inputs
-from tailcap.analysis.keywords import ProjectKeywords
 from tailcap.analysis.outcome import MODELS_KEY, Analysis, Headline, Models, Provenance
 from tailcap.analysis.step import Step, run_steps
 from tailcap.analysis.steps import all_steps
 from tailcap.core.errors import InputError, listed
 from tailcap.core.horizon import span
+from tailcap.core.keywords import ProjectTable
 from tailcap.core.notes import Note, info, once, warning
 from tailcap.core.result import Progress
 from tailcap.inputs.risk_types import risk_types
 from tailcap.numerics.jit import NO_CACHE, has_cache, why_plain
 
 
-def run(source: Source, *, progress: Progress | None = None, **tables: Unpack[ProjectKeywords]) -> Analysis:
+def run(source: Source, *, progress: Progress | None = None, **tables: ProjectTable) -> Analysis:
     """Run a `source`: a project file, a book's file, a `Book`, or a dict with the tables of a project file.
 
-    `tables` change single settings: `run("project.toml", simulation={"seed": 1})`.
+    `tables` change single settings: `run("project.toml", simulation={"seed": 1})`. They are those of a project file:
+    `run`, `simulation`, `economy`, `aggregation`, `stress`, `capital`, `limits`, `sensitivity`, and those of every
+    installed risk type. The manual's page "Settings" lists their keys.
     `progress(task, fraction)` is called as long work advances.
     """
     return analyse(open_inputs(source, tables, progress))
@@ -28,6 +30,10 @@ def run(source: Source, *, progress: Progress | None = None, **tables: Unpack[Pr
 
 def check(inputs: Inputs) -> tuple[Note, ...]:
     """Validate what reading has not, and return the notes on all inputs. It simulates nothing."""
+    return _checked(replace(inputs, may_simulate=False))
+
+
+def _checked(inputs: Inputs) -> tuple[Note, ...]:
     notes = list(_on_absent_parts(inputs))
     if not inputs.holdings:
         raise InputError("The project has nothing to compute. Give it a [book] table with a path.")
@@ -53,7 +59,7 @@ def _possible_steps(inputs: Inputs) -> list[Step]:
 
 
 def analyse(inputs: Inputs) -> Analysis:
-    checked, steps = check(inputs), _possible_steps(inputs)
+    checked, steps = _checked(inputs), _possible_steps(inputs)
     keys = [step.key for step in steps if step.is_section]
     done = run_steps(steps, inputs, [*keys, "headline"])
     sections = {key: done[key] for key in keys if done.get(key) is not None}
@@ -88,6 +94,7 @@ def _on_absent_parts(inputs: Inputs) -> Iterator[Note]:
                     f"{f'[[{name}]]' if isinstance(table, tuple) else f'[{name}]'} needs a [{kind.table}]."
                 )
             unused += [f"[{name}]"] if table and table.changed() else []
+    unused += ["[economy]"] if inputs.credit is None and inputs.project.economy.changed() else []
     if unused:
         yield info("unused-input", f"No model of this run uses {listed(unused, 'or')}.")
 

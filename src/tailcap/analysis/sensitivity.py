@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple, Unpack
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -11,10 +11,10 @@ import polars as pl
 from tailcap.aggregation.model import whole
 from tailcap.analysis.changes import Move, simulate_together, total_beside
 from tailcap.analysis.inputs import Inputs, Source, open_inputs
-from tailcap.analysis.keywords import ProjectKeywords
 from tailcap.core.display import Tabular
 from tailcap.core.errors import InputError
 from tailcap.core.holding import Worsening
+from tailcap.core.keywords import ProjectTable
 from tailcap.core.notes import Note, once, warning
 from tailcap.core.record import Record
 from tailcap.core.result import Measure, Progress
@@ -72,7 +72,7 @@ class Sensitivity(Record, Tabular):
         return pl.DataFrame(ends, ["assumption", *End._fields], orient="row")
 
 
-def sensitivity(source: Source, *, progress: Progress | None = None, **tables: Unpack[ProjectKeywords]) -> Sensitivity:
+def sensitivity(source: Source, *, progress: Progress | None = None, **tables: ProjectTable) -> Sensitivity:
     """Move the PDs, the LGDs, the correlations, the copula, downturn LGD and the links between risks, one at a time.
 
     `source`, `progress` and `tables` are those of `run`. The project's `[sensitivity]` table sets the ranges.

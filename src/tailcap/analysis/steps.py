@@ -1,6 +1,6 @@
 """The steps of a run. Checking, running, saving and loading all follow this list."""
 
-from tailcap.analysis import group, totals
+from tailcap.analysis import entities, group, totals
 from tailcap.analysis.steering import adequacy, large_exposures, limits
 from tailcap.analysis.step import Step, always
 from tailcap.analysis.stress import check_stress, run_stress
@@ -13,7 +13,7 @@ _OF_THE_BANK = (
     Step("ledger", always, totals.run_ledger, needs=["total"], is_section=False),
     Step("breakdown", group.breakdown_columns, group.run_breakdown, needs=["headline"]),
     Step("largest_names", always, group.run_largest_names, needs=["headline"]),
-    Step("entities", group.entities_of, group.run_entities, group.check_entities, needs=["own", "total"]),
+    Step("entities", entities.entities_of, entities.run_entities, entities.check_entities, needs=["own", "total"]),
     Step("stress", lambda inputs: inputs.project.stress or None, run_stress, check_stress, ["own", "aggregation"]),
     Step("adequacy", adequacy.available, adequacy.run_adequacy, adequacy.check_adequacy, ["total", "stress"]),
     Step("limits", lambda inputs: inputs.project.limits or None, limits.run_limits, limits.check_limits, limits.needs),

@@ -128,6 +128,8 @@ class Holding(ABC):
     """Its table, where a default stood for something else, such as today's date. The result records this one."""
     income = 0.0
     """What it earns up to the horizon, as far as its loss is net of that."""
+    builds_on_others = False
+    """Whether it was read with the help of other parts, so that it may differ at two dates though its files do not."""
     links: Mapping[tuple[str, str], float] = MappingProxyType({})
     """Correlations that its own table states, by the names of `aggregation.factor_correlation`."""
 
@@ -163,6 +165,10 @@ class Holding(ABC):
 
     def registered(self, register: Register, elsewhere: pl.Series) -> Self:
         """Knowing the names that other parts hold, whose defaults it must not force. Itself, if that is no news."""
+        return self
+
+    def following(self, parts: Mapping[str, "Holding"]) -> Self:
+        """On the factors that these parts have after a change. Itself, if those that it shares are as they were."""
         return self
 
     def allocation(self, shares: Shares) -> Allocation:

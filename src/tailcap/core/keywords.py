@@ -7,6 +7,9 @@ import datetime
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, TypedDict
 
+ProjectTable = Mapping[str, Any] | Sequence[Mapping[str, Any]] | None
+"""A table of a project file. These cannot be listed, as each installed risk type adds its own."""
+
 
 class TableKeywords(TypedDict, total=False):
     """The settings of every table."""

@@ -26,7 +26,7 @@ from tailcap.integrated.interaction import Interaction
 from tailcap.numerics.arrays import Bools, Floats, Ints, sum_by
 from tailcap.numerics.linear import product
 from tailcap.parts.clients import Clients
-from tailcap.parts.counterparties import claims_on, clients_of, read_claims
+from tailcap.parts.counterparties import claims_on, clients_following, clients_of, read_claims
 from tailcap.parts.curves import Yields, read_curve, read_yields
 from tailcap.parts.itemised import Itemised, ItemisedHolding
 from tailcap.parts.link import estimated_link
@@ -98,6 +98,7 @@ __all__ = [
     "capital_sentence",
     "causes_by",
     "claims_on",
+    "clients_following",
     "clients_of",
     "counted",
     "distinct",

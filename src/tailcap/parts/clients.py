@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,7 @@ from scipy.special import ndtr, ndtri
 
 from tailcap.aggregation.roles import DefaultLoss
 from tailcap.core.factor_model import FactorModel
+from tailcap.core.factors import NamedFactors
 from tailcap.core.holding import Holding, Tie
 from tailcap.core.obligors import OwnNoise
 from tailcap.credit.simulation.crossings import Crossings
@@ -31,6 +32,8 @@ class Clients:
     noise: OwnNoise
     economy: Floats
     """The unit row over the factors that is the economy. High is good."""
+    named: NamedFactors | None = None
+    """The loan book's factors, where these are its own."""
 
     @property
     def dimension(self) -> int:
@@ -48,7 +51,7 @@ class Clients:
         return None
 
     def take(self, index: Ints) -> "Clients":
-        return Clients(self.pd[index], self.model.take(index), self.noise.take(index), self.economy)
+        return replace(self, pd=self.pd[index], model=self.model.take(index), noise=self.noise.take(index))
 
     @property
     def bad_directions(self) -> Floats:

@@ -1,6 +1,7 @@
 """The PD, LGD and factors of named clients: from their own table and its lookups, or else from the loan book."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -15,6 +16,7 @@ from tailcap.core.book import DEFAULT_LGD, Book
 from tailcap.core.distinct import distinct
 from tailcap.core.errors import InputError, Problem, counted, quoted
 from tailcap.core.factor_model import FactorModel
+from tailcap.core.holding import Holding
 from tailcap.core.keys import folded
 from tailcap.core.names import find_labels
 from tailcap.core.notes import Note, info, once, warning
@@ -129,7 +131,7 @@ def clients_of(claims: Book, credit: DefaultLoss | None, notes: list[Note]) -> C
         return Clients(claims.pd, model, register.own_noise(names), np.ones(1))
 
     place, theirs = register.find(names), credit.model
-    economy = book_correlation(CreditSensitivity(credit.events), MarketLink()).worst_loadings
+    economy = book_correlation(CreditSensitivity(credit.events, may_simulate=False), MarketLink()).worst_loadings
     sectors, sector = distinct(claims.labels.get("sector", pl.repeat("", len(claims), eager=True)).fill_null(""))
     found = find_labels(tuple(sectors), credit.factors.names)
     rows = np.array([economy if each is None else credit.factors.directions[each] for each in found])[sector[first]]
@@ -142,4 +144,18 @@ def clients_of(claims: Book, credit: DefaultLoss | None, notes: list[Note]) -> C
     rows = np.where(place[:, None] < 0, rows, theirs.directions[theirs.group[place]])
     group, heads = label_rows(rows.T)
     model = FactorModel(loading, group, rows[heads], theirs.degrees_of_freedom)
-    return Clients(claims.pd, model, register.own_noise(names), np.pad(economy, (0, int(not theirs.gaussian))))
+    economy = np.pad(economy, (0, int(not theirs.gaussian)))
+    return Clients(claims.pd, model, register.own_noise(names), economy, credit.factors)
+
+
+def clients_following(clients: Clients, claims: Book, parts: Mapping[str, Holding]) -> Clients:
+    """For `Holding.following`: on the loan book's changed factors and copula, with the PDs and loadings as they are."""
+    credit = next((each for each in parts.values() if isinstance(each, DefaultLoss)), None)
+    if credit is None or (old := clients.named) is None:
+        return clients
+    new, same_copula = credit.factors, credit.model.degrees_of_freedom == clients.model.degrees_of_freedom
+    same_shape = old.names == new.names and old.directions.shape == new.directions.shape
+    if same_copula and same_shape and np.allclose(old.directions, new.directions, rtol=0, atol=1e-9):
+        return clients
+    found = clients_of(claims, credit, [])
+    return replace(found, pd=clients.pd, model=replace(found.model, loading=clients.model.loading))

@@ -185,3 +185,26 @@ def test_what_if_and_tranches_follow_the_paths(tmp_path):
     sold = [{"name": "All", "attachment": 0, "detachment": 1, "sold": True, "where": {"id": "L11"}}]
     retained = tailcap.run(project(tmp_path, tranches=sold)).answer
     assert retained.capital == pytest.approx(left.capital, abs=3 * np.hypot(retained.capital_se, left.es_se))
+
+
+def test_the_total_has_its_years_from_the_same_paths(tmp_path):
+    """Against a direct simulation, with a trading book that is independent and the same in each year."""
+    others = {"market": {"std": 60, "factor_correlation": 0}, "aggregation": {"include": ["credit", "market"]}}
+    analysis, generator, size = tailcap.run(project(tmp_path, **others)), np.random.default_rng(0), 200_000
+    pd = ndtr((ndtri(0.03) - RHO**0.5 * factor_paths(0.4, size, generator)) / (1 - RHO) ** 0.5)
+    failed = generator.random((size, 12)) < 1 - np.cumprod(1 - pd, axis=0)[:, :, None]
+    total = analysis.sections["aggregation"].total
+    assert_agrees(total, failed @ (100 + 10 * np.arange(12)) + generator.normal(0, 60, size))
+    assert analysis.contributions()["capital"].sum() == pytest.approx(total.years[-1].levels[-1].capital)
+
+
+def test_a_total_of_the_loans_alone_has_their_years(tmp_path):
+    analysis = tailcap.run(project(tmp_path, market={"std": 60}), simulation={"scenarios": 2048})
+    assert analysis.sections["aggregation"].total.years == analysis.models["simulation"].years
+
+
+def test_compare_sees_another_persistence(tmp_path):
+    old, new = (project(tmp_path, each) for each in (0.0, 0.9))
+    found, runs = tailcap.compare(old, new), [tailcap.run(each).answer for each in (old, new)]
+    error = np.linalg.norm([found.change_se, *(each.capital_se for each in runs)])
+    assert found.change == pytest.approx(runs[1].capital - runs[0].capital, abs=3 * error) and found.change > 5 * error

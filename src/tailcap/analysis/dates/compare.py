@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Unpack
+from typing import NamedTuple
 
 import polars as pl
 
@@ -12,10 +12,10 @@ from tailcap.aggregation.roles import BookTotals
 from tailcap.analysis.changes import Move, simulate_together
 from tailcap.analysis.dates.path import DRIVERS, Matched, path, ways
 from tailcap.analysis.inputs import Inputs, Source, open_inputs
-from tailcap.analysis.keywords import ProjectKeywords
 from tailcap.analysis.outcome import Provenance
 from tailcap.core.display import Tabular
 from tailcap.core.horizon import span
+from tailcap.core.keywords import ProjectTable
 from tailcap.core.notes import Note, once, warning
 from tailcap.core.record import Record
 from tailcap.core.result import Allocation, Measure, Progress, Result
@@ -75,9 +75,7 @@ class Comparison(Record, Tabular):
         return pl.DataFrame([driver._asdict() for driver in self.drivers])
 
 
-def compare(
-    old: Source, new: Source, *, progress: Progress | None = None, **tables: Unpack[ProjectKeywords]
-) -> Comparison:
+def compare(old: Source, new: Source, *, progress: Progress | None = None, **tables: ProjectTable) -> Comparison:
     """Why the bank's capital changed from one project, or book, to another.
 
     `old` and `new` are what `run` takes, and so are `progress` and the `tables`, which change the settings of both.

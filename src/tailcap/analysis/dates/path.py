@@ -51,11 +51,14 @@ def _by_its_files(name: str, old: Inputs, new: Inputs) -> Way:
     """Files of positions are data. All else that a table says is a setting."""
     table, of_positions = new.origins[name].type.table, new.holdings[name].positions is not None
     (before, old_files), (after, new_files) = (_content(each, table, not of_positions) for each in (old, new))
+    follows = new.holdings[name].builds_on_others
+    others = {each.type.table for date in (old, new) for each in date.origins.values()} - {table}
+    differs = old_files != new_files or (follows and (new.objects or changed_tables(old, new, others)))
 
     def stage(date: Inputs) -> Stage:
-        return lambda settings, _: (new if settings is new and before != after else date).holdings[name]
+        return lambda settings, _: (new if settings is new and (follows or before != after) else date).holdings[name]
 
-    stages = {"": stage(old)} | ({"other-data": stage(new)} if of_positions and old_files != new_files else {})
+    stages = {"": stage(old)} | ({"other-data": stage(new)} if of_positions and differs else {})
     return Way(stages, [table] if before != after else [])
 
 

@@ -83,7 +83,8 @@ class _Members(Tally):
     """A member's part of VaR is the intercept of its regression on the total near VaR, so these add up as they are."""
 
     def __init__(self, total: Sum) -> None:
-        self._total, self.expected_losses = total, np.array([member.part.expected_loss for member in total.members])
+        counted = [member for member in total.members if member.scale]  # the others follow, and serve other outputs
+        self._total, self.expected_losses = total, np.array([member.part.expected_loss for member in counted])
 
     @property
     def tally_size(self) -> int:
@@ -94,7 +95,7 @@ class _Members(Tally):
         near, beyond = replay.tail_weights
         distance = replay.losses[0] - replay.tail.var
         distance[np.abs(distance) <= replay.tail.rounding] = 0
-        rows = np.vstack([distance, replay.losses[1:]])
+        rows = np.vstack([distance, replay.losses[self._total.outputs :][: len(self.expected_losses)]])
         return np.einsum("ks,rs->kr", np.array([near, near * distance, beyond]), rows).ravel()
 
     def shares(self, tally: Floats, mass: Floats, tail: Tail) -> Floats:

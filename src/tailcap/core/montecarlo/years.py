@@ -1,7 +1,7 @@
 """A loss at the end of each year on the way to the horizon."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
@@ -48,6 +48,15 @@ def with_years(
             notes += (note.about(f"Year {year:g}") for note in own.notes)
         years.insert(0, Year(year, part.expected_loss, levels))
     return replace(result, years=tuple(years), notes=once(notes))
+
+
+def years_of(run: Run, request: Request, dates: Sequence[float], losses: Sequence[Part]) -> tuple[Year, ...]:
+    """Of a run whose outputs are the `losses` up to these `dates`, from the horizon back."""
+    years: list[Year] = []
+    for date, loss, sample in zip(dates, losses, run.samples, strict=True):
+        result = request.result(loss.expected_loss, None, map(sample.estimate, request.levels), loss.expected_loss_se)
+        years.insert(0, Year(date, loss.expected_loss, result.levels))
+    return tuple(years)
 
 
 def _simulated(

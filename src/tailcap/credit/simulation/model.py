@@ -12,9 +12,9 @@ from tailcap.core.montecarlo.allocation import to_positions
 from tailcap.core.montecarlo.part import Aim
 from tailcap.core.montecarlo.results import certain_result, run_result
 from tailcap.core.montecarlo.runner import Run, SimulationSettings, simulate
-from tailcap.core.montecarlo.years import with_years
+from tailcap.core.montecarlo.years import with_years, years_of
 from tailcap.core.notes import info
-from tailcap.core.result import DEFAULT_LEVELS, Measure, Progress, Request, Result, Year
+from tailcap.core.result import DEFAULT_LEVELS, Measure, Progress, Request, Result
 from tailcap.credit.honoured import HONOURED
 from tailcap.credit.simulation.events import Events
 from tailcap.credit.simulation.loans import Loans
@@ -61,15 +61,8 @@ def simulation(
         earlier = [until(date) for date in dates[1:]]
         result, run = _simulated(events, request, options, progress, earlier)
         assert run is not None
-        years = [
-            Year(
-                date,
-                each.expected_loss,
-                request.result(each.expected_loss, None, map(sample.estimate, request.levels)).levels,
-            )
-            for date, each, sample in zip(dates, [events, *earlier], run.samples, strict=True)
-        ]
-        result = replace(result, years=tuple(years[::-1]))
+        losses = [Loans([each], aim) for each in (events, *earlier)]
+        result = replace(result, years=years_of(run, request, dates, losses))
     return replace(result, notes=(*result.notes, *timeline.notes), seconds=request.seconds)
 
 

@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import astuple
 
-from tailcap.analysis.group import UNLABELLED, Entities, Slice
+from tailcap.analysis.entities import Entities
+from tailcap.analysis.group import UNLABELLED, Slice
 from tailcap.analysis.outcome import Analysis
 from tailcap.core.errors import listed
 from tailcap.report.answer import named
@@ -76,6 +77,14 @@ def entity_tables(entities: Entities) -> Iterator[Table]:
         "The contributions add up to the group's capital. An entity's surplus is over what it needs on its own.",
         alike={"Surplus": "On its own"} if has_capital else {},
     )
+    amounts = ("Further loss", "Capital afterwards", "Required", "± s.e.", "Surplus")
+    yield Table(
+        "Each entity on its own under stress",
+        {"Entity": "text", "Scenario": "text", **dict.fromkeys(amounts, "money")},
+        [[name, scenario, *x] for name, each in entities.by_name.items() for scenario, x in each.stress.items()],
+        alike=dict.fromkeys(("Further loss", "Capital afterwards", "Surplus"), "Required"),
+        brief=False,
+    )
 
 
 def entity_answer(entities: Entities) -> Iterator[str]:
@@ -95,3 +104,8 @@ def entity_answer(entities: Entities) -> Iterator[str]:
     elif judged:
         names = listed([*map(named, judged)], most=_MOST_NAMED)
         yield f"Enough capital on its own: {names}. That of the other entities is not known."
+    by_stress = (
+        name for name, x in judged.items() if (x.surplus or 0) >= 0 and any(y.surplus < 0 for y in x.stress.values())
+    )
+    if names := listed([*map(named, by_stress)], most=_MOST_NAMED):
+        yield f"A stress scenario leaves {names} with too little."

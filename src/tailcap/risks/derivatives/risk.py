@@ -28,6 +28,7 @@ from tailcap.parts import (
     Tie,
     Worsening,
     claims_on,
+    clients_following,
     clients_of,
     info,
     read_claims,
@@ -58,7 +59,7 @@ class NettingSets(Holding):
     with_market: bool = False
     """Whether the fall in the trades' value is a loss too."""
 
-    shares_names = True
+    shares_names = builds_on_others = True
     stresses = ("pd_scale", "lgd_scale", "downgrade", "asset_correlation_scale", "sector_correlation_shift")
 
     @cached_property
@@ -76,6 +77,10 @@ class NettingSets(Holding):
 
     def tie(self, parts: Mapping[str, Holding]) -> Tie | None:
         return self.clients.tie(parts, further=1)
+
+    def following(self, parts: Mapping[str, Holding]) -> Self:
+        clients = clients_following(self.clients, self.book, parts)
+        return self if clients is self.clients else replace(self, clients=clients)
 
     def registered(self, register: Register, elsewhere: pl.Series) -> Self:
         """A changed book may have put a name into a group."""

@@ -49,6 +49,7 @@ class BankingBook(Holding):
     currencies: tuple[Currency, ...]
     rule: Rule
     notes: tuple[Note, ...]
+    builds_on_others: bool = False
 
     has_clients = False
 
@@ -118,7 +119,8 @@ def read(settings: InterestSettings, inputs: Inputs) -> BankingBook:
     moves, named = _moves(currencies, inputs.holdings, notes)
     book = replace(book, labels={**book.labels, "currency": own})
     values = Values(flows.position, currency, flows.time, value)
-    return BankingBook(book, values, tuple(moves), named, tuple(currencies), settings.rule, tuple(notes))
+    borrows = bool(known_rates) or not currencies[0].history  # the book's exchange rates, or another part's moves
+    return BankingBook(book, values, tuple(moves), named, tuple(currencies), settings.rule, tuple(notes), borrows)
 
 
 def _home_currency(settings: InterestSettings, flows: Flows, of_the_book: str | None) -> str:

@@ -31,6 +31,11 @@ from tailcap.risks.trading.settings import TradingSettings
 
 _YEAR = 240  # trading days, at the least
 _FEW_BLOCKS = 4  # a sum of so few hardly reaches beyond the history's worst block
+_TWO_BOOKS = warning(
+    "trading-counted-twice",
+    'The total holds both [trading] and "market". If they describe the same trading book, it counts twice: remove one. '
+    "If not, name the parts in aggregation.include.",
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -72,6 +77,8 @@ def read(settings: TradingSettings, inputs: Inputs) -> Desks:
     if settings.days < _YEAR:
         message = f"The trading desks' loss is that of {settings.days} days, as if all positions were then closed."
         notes.append(info("short-holding-period", message))
+    if "market" in inputs.holdings and not (inputs.project.aggregation and inputs.project.aggregation.include):
+        notes.append(_TWO_BOOKS)
     if settings.returns is not None:
         correlations, found = estimated_link(settings.returns, "trading.returns", inputs, history.dates, -total)
         notes += found

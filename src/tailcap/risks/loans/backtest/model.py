@@ -3,15 +3,15 @@
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from tailcap.analysis.inputs import Inputs, Source, open_inputs
-from tailcap.analysis.keywords import ProjectKeywords
 from tailcap.core.display import Tabular
 from tailcap.core.errors import InputError
+from tailcap.core.keywords import ProjectTable
 from tailcap.core.montecarlo.exceedance import aimed_exceedance
 from tailcap.core.notes import Note, info, once
 from tailcap.core.ratings import find_ratings
@@ -70,9 +70,7 @@ class Backtest(Record, Tabular):
         return pl.DataFrame(self.grades)
 
 
-def backtest(
-    source: Source, defaults: Any, *, progress: Progress | None = None, **tables: Unpack[ProjectKeywords]
-) -> Backtest:
+def backtest(source: Source, defaults: Any, *, progress: Progress | None = None, **tables: ProjectTable) -> Backtest:
     """Set one year's defaults against the project as it stood a year before.
 
     - `source` and `tables`: as for `run`.

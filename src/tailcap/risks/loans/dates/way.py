@@ -28,6 +28,8 @@ def way(old: Inputs, new: Inputs) -> Way:
     settings = changed_tables(old, new, _TABLES)
     if (before.revaluation is None) != (after.revaluation is None):
         settings.append("migration")
+    if before.timeline.economy != after.timeline.economy:
+        settings.append("economy")
     kept = len(matching.kept)
     matched = Matched(matching.by, kept, len(matching.added), matching.size - kept)
     return Way({driver: partial(_at, stage) for driver, stage in books}, settings, matched, _on_the_matching(matching))

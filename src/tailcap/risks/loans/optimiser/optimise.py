@@ -4,20 +4,20 @@ import math
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, Self, Unpack
+from typing import Annotated, Any, Self
 
 import numpy as np
 import polars as pl
 from pydantic import Field, model_validator
 
 from tailcap.analysis.inputs import Inputs, open_inputs
-from tailcap.analysis.keywords import ProjectKeywords
 from tailcap.analysis.steering import large_exposures
 from tailcap.analysis.steering.large_exposures import LargeExposure
 from tailcap.analysis.steering.limits import Usage, limits_of
 from tailcap.core.book import Book
 from tailcap.core.display import Tabular
 from tailcap.core.errors import InputError
+from tailcap.core.keywords import ProjectTable
 from tailcap.core.notes import Note, info, once, warning
 from tailcap.core.record import Record
 from tailcap.core.result import Progress, Result
@@ -90,7 +90,7 @@ def optimise(
     min: float = 0.5,
     max: float = 1.5,
     progress: Progress | None = None,
-    **tables: Unpack[ProjectKeywords],
+    **tables: ProjectTable,
 ) -> Optimum:
     """Scale each group of the loan book's column `by`, from `min` to `max`, for the least ES capital of the bank.
 

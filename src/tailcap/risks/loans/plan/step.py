@@ -9,7 +9,7 @@ from tailcap.aggregation.settings import CREDIT
 from tailcap.analysis.group import ENTITY, UNLABELLED
 from tailcap.analysis.inputs import Inputs
 from tailcap.analysis.outcome import Models
-from tailcap.core.errors import listed
+from tailcap.core.errors import listed, quoted
 from tailcap.core.notes import Note, warning
 from tailcap.risks.loans.plan.model import capital_plan
 from tailcap.risks.loans.plan.result import Plan
@@ -42,10 +42,10 @@ def _setup(settings: PlanSettings, inputs: Inputs) -> Setup:
     if project.migration is not None and project.migration.pds == "matrix":
         keeps_pd = ~selected(loans.book, loans.headers, project.migration.where)
     setup = Setup.of(settings, loans, entity, keeps_pd, project.economy, project.irb, inputs.files)
-    return replace(setup, notes=(*setup.notes, *_left_out(loans, inputs)))
+    return replace(setup, notes=(*setup.notes, *_left_out(settings, loans, inputs)))
 
 
-def _left_out(loans: CreditRisk, inputs: Inputs) -> Iterator[Note]:
+def _left_out(settings: PlanSettings, loans: CreditRisk, inputs: Inputs) -> Iterator[Note]:
     given = {
         "the short positions of book.negative": loans.book.has_shorts,
         "the sale of tranches": not loans.is_whole,
@@ -54,6 +54,9 @@ def _left_out(loans: CreditRisk, inputs: Inputs) -> Iterator[Note]:
     }
     if names := [name for name, present in given.items() if present]:
         yield warning("plan-leaves-out", f"The plan leaves out {listed(names)}, so its figures may be wrong.")
+    if "other_rwa" not in settings.model_fields_set and (others := [x for x in inputs.holdings if x != CREDIT]):
+        message = f"The plan's RWA leave out {quoted(others)}, so its ratios are too high. Set plan.other_rwa."
+        yield warning("plan-no-other-rwa", message)
     for column in (each.column for each in IMPAIRMENT if "book" in inputs.objects):
         was_read = np.nan_to_num(getattr(loans.book, column.name)).any()
         for header in (header for header in loans.book.labels if column.rank(header) is not None and not was_read):

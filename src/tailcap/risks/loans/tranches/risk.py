@@ -93,6 +93,9 @@ class RetainedRisk(CreditRisk):
             extra={name: values - ceded * (name == "default_expected_loss") for name, values in found.extra.items()},
         )
 
+    def whole(self) -> CreditRisk:
+        return before_sale(self)
+
     def only(self, chosen: Bools) -> Self:
         whole = tuple(pool for pool in self.pools if chosen[pool.members].all())
         divided = any(chosen[pool.members].any() for pool in self.pools if pool not in whole)
