@@ -120,6 +120,9 @@ def test_a_deal_needs_none_of_the_books_optional_columns(case, tmp_path):
     found = tailcap.what_if(project(), add=write_rows([deal], tmp_path / "deal.csv"), scenarios=4096)
     assert found.exposure.change == pytest.approx(deal["exposure"])
     assert found.expected_loss.change > 0
+    if deal.pop("maturity", None):
+        with pytest.raises(tailcap.InputError, match=r"deal\.csv.*maturit"):
+            tailcap.what_if(project(), add=write_rows([deal], tmp_path / "deal.csv"))
 
 
 def test_a_check_simulates_nothing(case, monkeypatch):

@@ -72,6 +72,10 @@ def figures_of(sentence, result):
         return [100 * own["raroc"], 10, abs(own["economic_profit"])]
     if starts("The loans' parameters are uncertain"):
         return [result["uncertainty"]["low"], result["uncertainty"]["high"]]
+    if starts("Capital that allows for this"):
+        return [result["uncertainty"]["capital"], abs(result["uncertainty"]["add_on"])]
+    if starts("Each entity has enough"):
+        return [100 * min(each["available"] / each["standalone"] for each in result["entities"].values())]
     if starts("The CET1 ratio"):
         plan, years = result["plan"], result["plan"]["scenarios"][names[0]]["years"]
         lowest, chance = min(years, key=lambda year: year["cet1_ratio"]), max(plan["breach_probability"], 1e-6)

@@ -48,7 +48,7 @@ def read_timeline(
         )
         notes.append(info("moving-economy", message))
     if not rollover:
-        timeline = replace(timeline, run_off=_run_off(book, notes))
+        timeline = replace(timeline, run_off=read_run_off(book, notes))
     if transitions is not None and timeline.years > 1:
         by_grade = yearly_pds(transitions.matrix, timeline.years)
         grade = grades_in(book, transitions, notes)
@@ -101,7 +101,7 @@ def far_apart(book: Book, of_matrix: Floats) -> bool:
     return bool(high > _FAR_APART * low)
 
 
-def _run_off(book: Book, notes: list[Note]) -> RunOff:
+def read_run_off(book: Book, notes: list[Note]) -> RunOff:
     if np.isnan(book.maturity).all():
         message = (
             "has no maturities, which run.rollover = false needs. Name their column in book.columns.maturity, and set "

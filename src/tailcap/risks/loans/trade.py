@@ -22,6 +22,7 @@ from tailcap.numerics.arrays import Bools, Floats
 from tailcap.risks.loans.building import with_book
 from tailcap.risks.loans.dates.books import Stage, with_keys
 from tailcap.risks.loans.dates.stacking import merged
+from tailcap.risks.loans.horizon import read_run_off
 from tailcap.risks.loans.risk import CreditRisk
 from tailcap.risks.loans.rows import reread
 
@@ -43,6 +44,8 @@ def trade(loans: CreditRisk, stays: Bools, new: Sequence[Book], inputs: Inputs) 
     if loans.model.countries and (lacking := (book.country < 0)[np.count_nonzero(stays) :]).any():
         rows = book.rows[-len(lacking) :][lacking].tolist()
         raise InputError(Problem("is needed for an obligor that is not in the book.", new[0].source, "country", rows))
+    for each in new if loans.timeline.run_off else ():
+        read_run_off(each, [])  # so that an error names the deals' file
     old_book, book = _on_common_factors(loans.book, replace(book, notes=()))
     old_model = loans.model if old_book is loans.book else loans.dependence.factor_model(old_book)
     model, kept = loans.dependence.factor_model(book), np.flatnonzero(stays)
