@@ -6,6 +6,7 @@ import tomllib
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 import pytest
 
 import tailcap
@@ -216,6 +217,11 @@ def test_each_column_of_amounts_has_its_own_currency(tmp_path):
     assert warnings(tailcap.read_book(case("25"))) == {"mixed-currencies"}
 
 
+def test_a_first_loan_without_its_amount_is_no_row_of_units(tmp_path):
+    (doubt,) = read(tmp_path, "id,name,exposure,currency\nL1,Mill,,EUR\nL2,Yard,5,EUR\nL3,Dock,7,EUR\n", **PD)[1]
+    assert (doubt.rows, doubt.message) == ([2], "has no value. Fill it in.")
+
+
 def test_snapshots():
     assert tailcap.read_book(case("03"), snapshot="2025-01-31").total_exposure == 40_092
     assert tailcap.read_book(case("03"), where={"Reporting date": "2025-01-31"}).total_exposure == 40_092
@@ -248,6 +254,17 @@ def test_series(command):
     assert command(*fit, case("12"), "--set", "missing=[-99.99]").status == 0
     assert 'Read "Monthly returns" (36 rows): set range = "A5:E41"' in command(*fit, case("19")).err
     assert command(*fit, case("19"), "--set", "range=A5:E41").json["observations"] == 36
+
+
+def test_wide_rates_and_counts_of_defaults(command):
+    rates, counts = (pl.read_csv(case(number)) for number in ("13a", "13b"))
+    observed = {
+        "13a": [rates[grade].str.strip_suffix("%").cast(float).mean() / 100 for grade in ("BBB", "BB", "B")],
+        "13b": [counts[f"{grade} defaults"].sum() / counts[f"{grade} obligors"].sum() for grade in ("BB", "B")],
+    }
+    for number, pds in observed.items():
+        implied = command("calibrate", "defaults", case(number), "--json").json["implied"]
+        assert [each["pd"] for each in implied] == pytest.approx(pds, rel=0.01)
 
 
 def test_transition_counts(command):
@@ -284,7 +301,7 @@ def test_a_range_that_the_next_file_outgrows(tmp_path):
 
 @pytest.mark.parametrize("trap", TRAPS)
 def test_no_generated_layout_is_silently_wrong(tmp_path, trap):
-    for seed in (*range(20), 116, 155, 480, 494):  # the last have only names and amounts
+    for seed in (*range(20), 116, 155, 383, 480, 494):  # the last have only names and amounts
         made = report(seed, trap)
         book, doubts = read(tmp_path, made.text, **PD)
         assert doubts or dict(zip(book.rows.tolist(), book.exposure.tolist(), strict=True)) == made.loans, seed

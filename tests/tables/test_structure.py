@@ -10,7 +10,7 @@ import tailcap
 from tailcap.core.doubts import doubts_in
 from tailcap.inputs.book_columns import EXPOSURE, ID, OBLIGOR
 from tailcap.inputs.ratings import PD, RATING
-from tailcap.tables.layout import Reconciliation, Region
+from tailcap.tables.layout import Reconciliation
 from tailcap.tables.options import TableSettings
 from tailcap.tables.survey import survey
 from tailcap.tables.table import read_table
@@ -135,7 +135,7 @@ def test_the_layout_is_plain_data():
     assert (str(found.layout.region), found.layout.header_rows) == ("A1:C15", (1,))
     assert found.layout.roles_of(1, 4) == ["header", "record", "record", "total"]
     assert found.layout.reconciliation == Reconciliation(15, 4870, 4870, True)
-    assert survey(case("10"), COLUMNS).layout.other_tables == [Region.parse("E1:F9")]
+    assert survey(case("10"), COLUMNS).layout.region.right == 3
     stopped = survey(case("05"), COLUMNS, key="book")
     assert stopped.layout.header_rows == (1, 2)
     assert stopped.problems[0].remedies[1].settings == {"book.columns.exposure": "Year 2025"}

@@ -95,7 +95,7 @@ def fit_short_rate(
 
     dynamics, smoothed = model.dynamics(found.parameters), by_period.smoothed(found.parameters)
     volatilities, checks = _compared(dynamics, yields, tenors)
-    doubts = list(_rivals(model, found, peaks))
+    doubts = list(_other_maxima(model, found, peaks))
     remedy = "Fit only the maturities that you hold" + (", or try --factors 2." if factors == 1 else ".")
     notes = [*mismatches(checks, remedy), *doubts, *_at_bounds(dynamics), *yields.notes]
     notes += _assumptions(yields, matched, smoothing)
@@ -174,7 +174,7 @@ def _at_bounds(dynamics: Dynamics) -> Iterator[Note]:
         )
 
 
-def _rivals(model: CurveFilter, found: Maximum, peaks: Sequence[tuple[float, Floats]]) -> Iterator[Note]:
+def _other_maxima(model: CurveFilter, found: Maximum, peaks: Sequence[tuple[float, Floats]]) -> Iterator[Note]:
     """A point that explains the yields about as well, with volatilities that are a tenth or more apart."""
 
     def volatilities(parameters: Floats) -> Floats:

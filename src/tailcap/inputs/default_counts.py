@@ -113,10 +113,12 @@ def _long(table: Table) -> _Cells:
 
 
 def _labels(table: Table, name: str) -> tuple[list[str], Ints]:
+    """Spellings of one name are one, as "BBB" and "bbb" are."""
     if name not in table:
         return ["all"], np.zeros(len(table), np.int64)
     labels, places = distinct(table.texts(name, required=True))
-    return labels.to_list(), places
+    own = distinct(labels.str.normalize("NFKC").str.to_lowercase()).places
+    return labels.gather(np.unique(own, return_index=True)[1]).to_list(), own[places]
 
 
 def _wide(table: Table) -> _Cells:
@@ -157,11 +159,11 @@ def _counts(table: Table, obligors_name: str, defaults_name: str) -> tuple[Float
     for name, counts in ((obligors_name, obligors), (defaults_name, defaults)):
         table.complain(name, counts % 1 > 0, "must be a whole number: a count, not a rate.")
     table.complain(defaults_name, defaults > obligors, "exceeds the number of obligors.")
-    half = "is empty, while the other count is not. Write 0 for no defaults, or empty both."
-    table.complain(
-        defaults_name, np.isnan(defaults) & (obligors > 0) & table.texts(defaults_name).is_null().to_numpy(), half
-    )
-    table.complain(obligors_name, table.texts(obligors_name).is_null().to_numpy() & (defaults >= 0), half)
+    table.check()
+    is_dash = table.texts(defaults_name).is_in(["-", "–", "—"]).fill_null(False).to_numpy()  # as agencies write 0
+    half = "has no value, while the other count has. Write 0 for no defaults, or empty both."
+    table.complain(defaults_name, np.isnan(defaults) & (obligors > 0) & ~is_dash, half)
+    table.complain(obligors_name, np.isnan(obligors) & (defaults >= 0), half)
     return obligors, defaults
 
 

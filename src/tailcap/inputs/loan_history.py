@@ -71,7 +71,8 @@ def of_counts(table: Table, first: int | None, last: int | None) -> Experience:
     others = (np.array(others) | (defaults == history.values).all(axis=0)) & (len(agency) > 1)
     if others.any():
         message = (
-            f"{table.source}: {quoted(np.array(history.names)[others])} is no grade with survivors, and is left out."
+            f"{table.source}: {quoted(np.array(history.names)[others])} is left out: it is a total, has no survivors, "
+            "or is no rating like the others. If it is a grade, give it one of their names."
         )
         notes.append(warning("series-left-out", message))
     kept = np.flatnonzero(~others)

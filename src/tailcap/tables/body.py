@@ -65,7 +65,9 @@ def _read_units(cells: Cells, kept: set[int]) -> None:
     for row, first in cells.texts(cells.frame.head(1)):
         named = [cell for cell in first if cell.strip("()[]-– ")]
         units = sum(map(is_unit, named))
-        if row not in kept and not any(map(looks_like_number, first)) and len(named) <= 2 * units + bool(units):
+        if row in kept or any(map(looks_like_number, first)) or len(named) > 2 * units + bool(units):
+            return
+        if not Records(cells.typical()[1:]).include(first):  # such as one in "EUR" that has lost its amount
             cells.headers = with_units(cells.headers, first)
             cells.header_cells = [*cells.header_cells, first]
             cells.leave_out([row], "units", "the units, which were read with the header")

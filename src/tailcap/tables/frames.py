@@ -20,24 +20,24 @@ _OF_ONE_TYPE = [{kind, type(None)} for kind in (str, float, datetime.date)]
 
 def read_frame(frame: Any, source: str) -> Cells:
     """From Polars, pandas or a mapping of columns. Rows are numbered from 1."""
-    if isinstance(frame, pl.LazyFrame):
-        frame = frame.collect()
-    if isinstance(frame, pl.DataFrame):
-        named = [(column.name, column) for column in frame]
-    elif isinstance(frame, Mapping):
-        named = [(name, _series(values)) for name, values in frame.items()]
-    elif is_frame(frame):
-        if frame.index.name not in frame.columns and (any(frame.index.names) or frame.index.dtype.kind not in "iu"):
-            frame = frame.reset_index(allow_duplicates=True)
-        named = [(name, _from_pandas(values)) for name, values in frame.items()]
-    else:
+    if isinstance(frame, pl.DataFrame | pl.LazyFrame):
+        frame = frame.lazy().collect().to_dict()
+    elif not (isinstance(frame, Mapping) or is_frame(frame)):
         raise InputError(f"Expected a path or a data frame, not {type(frame).__name__}.")
-    return _cells(named, source)
+    if is_frame(frame) and frame.index.name not in frame.columns:
+        has_labels = any(frame.index.names) or frame.index.dtype.kind not in "iu"
+        frame = frame.reset_index(allow_duplicates=True) if has_labels else frame
+    return read_columns(list(frame.items()), source)
 
 
-def read_columns(columns: Sequence[tuple[str, Any]], source: str) -> Cells:
+def read_columns(columns: Sequence[tuple[Any, Any]], source: str) -> Cells:
     """From the names and the cells of columns. A name may occur twice."""
-    return _cells([(name, _series(values)) for name, values in columns], source)
+    series = [_series(values) for _, values in columns]
+    if len(set(map(len, series))) != 1:
+        raise InputError(Problem("needs columns, and all of the same length.", source))
+    cells = pl.DataFrame([part for index, column in enumerate(series) for part in _parts(column, str(index))])
+    headers, layout = [str(name).strip() for name, _ in columns], Layout(Region(right=len(columns)))
+    return Cells(source, headers, cells.with_row_index(ROW, 1), layout=layout)
 
 
 def is_frame(value: Any) -> bool:
@@ -50,14 +50,6 @@ def checksum(cells: Cells) -> str:
     """Of the headers and the rows, as CSV."""
     rows = cells.frame.select(cells.places).write_csv(include_header=False)
     return hashlib.sha256(f"{cells.headers}\n{rows}".encode()).hexdigest()
-
-
-def _cells(named: list[tuple[Any, pl.Series]], source: str) -> Cells:
-    if len({len(column) for _, column in named}) != 1:
-        raise InputError(Problem("needs columns, and all of the same length.", source))
-    cells = pl.DataFrame([part for index, (_, column) in enumerate(named) for part in _parts(column, str(index))])
-    headers, layout = [str(name).strip() for name, _ in named], Layout(Region(right=len(named)))
-    return Cells(source, headers, cells.with_row_index(ROW, 1), layout=layout)
 
 
 def _from_pandas(column: Any) -> pl.Series:

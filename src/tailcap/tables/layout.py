@@ -83,7 +83,6 @@ class Layout:
     """The text of each row above the header."""
     roles: dict[Role, list[int]] = field(default_factory=dict)
     """The rows that are no records."""
-    other_tables: list[Region] = field(default_factory=list)
     reconciliation: Reconciliation | None = None
 
     def roles_of(self, first: int, last: int) -> list[Role | None]:

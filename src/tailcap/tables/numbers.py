@@ -1,6 +1,7 @@
 """Numbers as people and spreadsheets write them."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 import polars as pl
@@ -15,6 +16,7 @@ _NUMBER = re.compile(
 _EITHER = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
 
 
+@lru_cache(maxsize=4096)  # the first rows are looked at again and again
 def looks_like_number(cell: str) -> bool:
     return len(cell) < 60 and _NUMBER.fullmatch(cell) is not None
 

@@ -124,11 +124,11 @@ def _own_columns(cells: Cells, blocks: list[_Block], top: int, wanted: Wanted) -
     if not complete:
         return None
     main = max(complete, key=lambda block: wanted.recognised(block.names))
-    own, at = main.places, blocks.index(main)
+    own, at, beside = main.places, blocks.index(main), []
     for side in (blocks[:at][::-1], blocks[at + 1 :]):
         for distance, block in enumerate(side):
             if _stands_apart(cells, block, main, own, top, wanted):
-                cells.layout.other_tables += [_region(other, top) for other in side[distance:]]
+                beside += [_region(other, top) for other in side[distance:]]
                 break
             own = range(min(own.start, block.places.start), max(own.stop, block.places.stop))
     size = np.count_nonzero(main.filled)
@@ -136,11 +136,11 @@ def _own_columns(cells: Cells, blocks: list[_Block], top: int, wanted: Wanted) -
         block for block in blocks if np.count_nonzero(block.filled) > size and wanted.may_be_complete(block.names)
     ]
     others = {block.places for block in (*complete, *larger) if block.places.start not in own}
-    if len(rivals := [block for block in blocks if block is main or block.places in others]) > 1:
-        regions = [_region(block, top)._replace(bottom=None) for block in rivals]
+    if len(candidates := [block for block in blocks if block is main or block.places in others]) > 1:
+        regions = [_region(block, top)._replace(bottom=None) for block in candidates]
         remedies = [wanted.remedy(f"Read {region}", range=str(region)) for region in regions]
         raise InputError(Doubt("has tables side by side.", cells.source, remedies=remedies, code="table-beside"))
-    if beside := cells.layout.other_tables:
+    if beside:
         cells.note("table-beside", f"{', '.join(map(str, beside))} left out: beside the table, and no part of it.")
     return own
 
@@ -161,24 +161,24 @@ def _stands_apart(cells: Cells, block: _Block, main: _Block, own: range, top: in
     def column(of: _Block, place: int) -> pl.Series:
         return cells.frame[str(of.places[place])]
 
-    rivals = [name for name in shared if not column(main, ours[name][1]).equals(column(block, theirs[name][1]))]
+    differing = [name for name in shared if not column(main, ours[name][1]).equals(column(block, theirs[name][1]))]
     headless = not theirs and (not any(block.names) or any(map(looks_like_number, block.names)))
     has_figures = any(
         looks_like_number(column(block, i)[0] or "") for i in range(len(block.names)) if cells.frame.height
     )
-    is_likely_own = (adds and not rivals) or (block.places.start < own.start and not has_figures)
+    is_likely_own = (adds and not differing) or (block.places.start < own.start and not has_figures)
     other_rows = _other_rows(block, main) > bool(is_likely_own)  # a total or a footer fills only some of the blocks
     if not adds:
-        return other_rows or headless or any(ours[name][0] == theirs[name][0] for name in rivals)
-    if other_rows and rivals:
+        return other_rows or headless or any(ours[name][0] == theirs[name][0] for name in differing)
+    if other_rows and differing:
         return True
     alone = Region(top, own.start + 1, None, own.stop)
     both = Region(top, min(alone.left, block.places.start + 1), None, max(own.stop, block.places.stop))
     headers = quoted(block.names[theirs[name][1]] for name in sorted(adds))
-    if other_rows or rivals:
+    if other_rows or differing:
         message = f"{headers} stands beyond an empty column, and may belong to another table."
         choices = [wanted.remedy("They are two", range=str(alone)), wanted.remedy("It is one", range=str(both))]
-        if other_rows or any(ours[name][0] == theirs[name][0] for name in rivals):
+        if other_rows or any(ours[name][0] == theirs[name][0] for name in differing):
             raise InputError(Doubt(message, cells.source, remedies=choices, code="maybe-table-beside"))
         cells.warn("maybe-table-beside", message, (), choices)
     else:
@@ -223,7 +223,6 @@ def _note_rows_above(cells: Cells, above: Sample, wanted: Wanted) -> None:
         tables = [cells.region(max(with_figures[0] - 1, 1), with_figures[-1])]
     own = cells.region(header[0], None)
     for other in tables:
-        cells.layout.other_tables.append(other)
         message = f"the table in {other} was left out."
         remedies = [wanted.remedy(f"Read {region}", range=str(region)) for region in (own, other)]
         cells.warn("table-above", message, range(other.top, (other.bottom or 0) + 1), remedies)

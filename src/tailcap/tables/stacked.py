@@ -38,10 +38,10 @@ def split_stacked(cells: Cells, wanted: Wanted) -> dict[int, str]:
             continue
         if _continues(values, cells.headers, wanted):
             again.add(row)
-        elif row not in again and (
-            wanted.recognised(values) > 1 or (_opens(row, plain, after_gap) and not records.include(values))
-        ):
-            starts.append(row)
+        elif row not in again:
+            follows_gap = _title_start(row, plain, after_gap) in after_gap
+            if wanted.recognised(values) > 1 or (follows_gap and not records.include(values)):
+                starts.append(row)
 
     ends, done = [*sorted(again), int(rows.max(initial=0)) + 1], 0
     for start in starts:
@@ -102,10 +102,6 @@ def _title_start(row: int, plain: Mapping[int, Sequence[str]], after_gap: set[in
     return first if first in after_gap else row
 
 
-def _opens(row: int, plain: Mapping[int, Sequence[str]], after_gap: set[int]) -> bool:
-    return _title_start(row, plain, after_gap) in after_gap
-
-
 def _leave_out_table(
     cells: Cells, wanted: Wanted, top: int, header: int, bottom: int, records: Records, numeric: Sequence[int]
 ) -> None:
@@ -118,13 +114,10 @@ def _leave_out_table(
         return  # a footer, or a faulty record
     if wanted.recognised(names) > 1 and not wanted.complete(names):  # known to be foreign, as far as it is unbroken
         body = [(row, values) for count, (row, values) in enumerate(body, 1) if row > header + count]
-    region = cells.region(header, rows[-1])
-    rival = bool(wanted.required) and wanted.complete(names)
-    if not rival and not _fit([values for _, values in body], records, numeric):
-        cells.layout.other_tables.append(region)
+    is_complete = bool(wanted.required) and wanted.complete(names)
+    if not is_complete and not _fit([values for _, values in body], records, numeric):
         cells.leave_out(rows, "other-table", "another table")
     elif wanted.required:
-        cells.layout.other_tables.append(region)
         before = cells.frame.filter(pl.col(ROW) < top)[ROW].to_list()[-1:]
         own = cells.region(cells.layout.region.top, before[0] if before else top - 1)
         is_last = cells.layout.header_rows and bottom >= cells.rows[-1]

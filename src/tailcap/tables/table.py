@@ -120,7 +120,9 @@ class Table:
             raise InputError(*self.problems or [Problem(NO_ROWS, self.source)])
         for name, words in self._settings.values.items():
             translate(cells, self._place(name, "values"), words)
-        self._select()
+        for name, values in self._settings.where.items():
+            self._refuse_uncalculated(place := self._place(name, "where"))
+            self._keep(name, cells.text(place), values)
         held = (self._index.get(each.name) for each in wanted.columns if each.kind == "amount" and each.required)
         self._amount = next(held, None) if {"id", "obligor", "issuer"} & set(self._kinds) else None
         """The place of the positions' amounts, in a table of positions."""
@@ -177,7 +179,7 @@ class Table:
     @property
     def rows(self) -> Ints:
         """Each record's row number in the file."""
-        return self._cells.frame[ROW].to_numpy()
+        return self._cells.rows
 
     @property
     def headers(self) -> list[str]:
@@ -303,7 +305,7 @@ class Table:
         return 2 * parse_dates(plausible, layout)[0].count() > len(first)
 
     def _date_format(self, name: str | int, text: pl.Series) -> str | None:
-        is_date = self._kinds.get(str(name)) == "years" or (name == DATE.name and DATE in self._wanted.columns)
+        is_date = self._kinds.get(str(name)) in ("years", "date")
         return self._settings.date_format or (numbered_format(text) if is_date else None)
 
     def or_default_years(self, name: str, years: Floats) -> Floats:
@@ -380,12 +382,6 @@ class Table:
                 self._cells.complain(place, found, fault)
             elif not any(note.code == "uncalculated" for note in self.notes):
                 self._cells.warn("uncalculated", f'column "{self.headers[place]}" {fault}', self.rows[found].tolist())
-
-    def _select(self) -> None:
-        for name, values in self._settings.where.items():
-            text = self._cells.text(place := self._place(name, "where"))
-            self._refuse_uncalculated(place)
-            self._keep(name, text, values)
 
     def _take_snapshot(self, wanted: str) -> None:
         dates = self.dates("date")

@@ -16,6 +16,8 @@ from tailcap.tables.wanted import Wanted
 
 _ONE_BY_ONE = 10
 """Further doubtful rows are asked about together, until these are settled."""
+_TIMES = (3, 4, 5)
+"""How often a column holds the book, with a grand total and up to three levels of subtotals."""
 _LOOKS = {Look.BLANK: "has nothing but an amount", Look.NAMELESS: "has no name"}
 _FITS = {Fit.NONE: "adds up no rows", Fit.ODD: "adds up no rows exactly", Fit.ONE: "equals its neighbour"}
 
@@ -67,6 +69,14 @@ class Totals:
         thin = any(frame.row(place).count(None) > frame.row(int(rest[1])).count(None) for place in ends)
         telling = len(rest) > 4 or thin or (not has_ids and (len(rest) > 3 or coincidence(amounts) < POSSIBLE))
         found, too_exact = found + (ends if telling else []), thin and len(rest) - 1 > FEW_TERMS
+        if not has_ids and len(rest) > 4:  # a grand total over levels of sums, each of which adds the book once more
+            largest = rest[amounts[rest] == amounts[rest].max()]
+            if (
+                len(largest) == 1
+                and largest[0] in rest[[0, -1]]
+                and np.isclose(whole / amounts[largest], _TIMES, 1e-9).any()
+            ):
+                found += largest.tolist()
         if not has_ids:  # one that adds up all above it, with further rows below
             closing = np.flatnonzero(np.abs(np.nancumsum(amounts[rest]) - 2 * amounts[rest]) < 0.005)
             fewest = 2 if len(closing) and coincidence(amounts) < UNLIKELY else FEW_TERMS

@@ -75,10 +75,11 @@ def judge(amounts: Floats, signs: Signs, breaks: Ints) -> Verdicts:
     """Plain totals come first. A row that one of them needs as a term is a record, whatever else it adds up."""
     plain, mean = signs.look <= Look.TOTAL, signs.claim == Claim.MEAN
     candidates = Candidates(signs.place, plain, signs.labelled, mean)
+    repaid = (signs.look == Look.WITH_ID) & (amounts[signs.place] == 0)  # which sum nothing, and may be thousands
 
     def spans_of(tried: Bools, breaks: Ints = breaks) -> Spans:
         spans = Spans(*(np.zeros(len(tried), np.int64) for _ in range(3)))
-        if tried.any():
+        if (tried := tried & ~repaid).any():
             for whole, part in zip(spans, find_sums(amounts, candidates.where(tried), breaks), strict=True):
                 whole[tried] = part
         return spans

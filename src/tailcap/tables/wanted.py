@@ -1,7 +1,7 @@
 """What a reader expects of a table, and how well a row of names meets that."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -25,6 +25,7 @@ class Wanted:
     columns: Sequence[Column]
     settings: TableSettings
     key: str
+    _known: dict[str, list[tuple[str, int]]] = field(default_factory=dict, init=False)
 
     def setting(self, name: str) -> str:
         return f"{self.key}.{name}" if self.key else name
@@ -106,7 +107,3 @@ class Wanted:
                 ranks = [(self._named[fold(cell)], NAMED)]  # a year
             self._known[cell] = ranks
         return self._known[cell]
-
-    @cached_property
-    def _known(self) -> dict[str, list[tuple[str, int]]]:
-        return {}

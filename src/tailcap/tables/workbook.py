@@ -47,11 +47,10 @@ def open_workbook(content: bytes, source: str, wanted: Wanted, sheets: list[str]
         names = _named_sheets(reader.sheet_names, source, wanted)
         # As text, numbers are rounded, so the sheet is parsed twice: at the same time, if it is known which one.
         with ThreadPoolExecutor(2) as pool:
-            chosen = _choose_sheet(reader, names, source, wanted, notes) if len(names) > 1 else None
-            name = chosen[0] if chosen else names[0]
+            name, text = _choose_sheet(reader, names, source, wanted, notes) if len(names) > 1 else (names[0], None)
             floats = pool.submit(lambda: _load(fastexcel.read_excel(content), name, "float").frame)
             details = pool.submit(_formats, content, name)
-            text = chosen[1] if chosen else _load(reader, name, "string").frame
+            text = _load(reader, name, "string").frame if text is None else text
             numbers, (xlsx, formats) = floats.result(), details.result()
         refuse_if_oversized(*text.shape, source)
         # As numbers, text is converted too. Only true numbers convert to booleans.
@@ -176,15 +175,14 @@ def _choose_sheet(
     names = [name for name in names if loaded[name].visible] or names
     sheets = {name: loaded[name].frame for name in names}
     filled = [name for name in names if sheets[name].height] or names[:1]
-    if len(filled) == 1:
-        return filled[0], sheets[filled[0]]
-
     samples = {name: _sample(sheets[name]) for name in filled}
     fitting = [name for name in filled if _fits(samples[name], wanted)] or filled
     larger = [name for name in filled if name not in fitting and sheets[name].height > sheets[fitting[0]].height]
     unknown = {name: _unknown_figures(samples[name], wanted) for name in larger}
-    rivals = [name for name in larger if any(c.resembles(header) for c in wanted.required for header in unknown[name])]
-    if len(choices := [name for name in filled if name in (*fitting, *rivals)]) > 1:
+    plausible = [
+        name for name in larger if any(c.resembles(header) for c in wanted.required for header in unknown[name])
+    ]
+    if len(choices := [name for name in filled if name in (*fitting, *plausible)]) > 1:
         message = f"the table could be on any of the sheets {quoted(choices)}."
         raise InputError(Doubt(message, source, remedies=_choices(wanted, choices), code="sheet"))
     if others := [name for name in larger if unknown[name] and wanted.required]:

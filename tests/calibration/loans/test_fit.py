@@ -127,7 +127,8 @@ def test_every_layout_of_the_same_counts_gives_the_same_fit(calibrate):
         pl.exclude("defaults"), (100 * pl.col("defaults") / pl.col("obligors")).alias("Default rate %")
     )
     expected = calibrate(COUNTS).log_likelihood
-    for table in (pl.DataFrame(wide).reverse(), rates, COUNTS.sample(fraction=1, shuffle=True, seed=0)):
+    spelled = COUNTS.with_columns(pl.when(year=2003).then(pl.col("rating").str.to_lowercase()).otherwise("rating"))
+    for table in (pl.DataFrame(wide).reverse(), rates, spelled, COUNTS.sample(fraction=1, shuffle=True, seed=0)):
         assert calibrate(table).log_likelihood == pytest.approx(expected, abs=1e-4)
 
 
@@ -142,6 +143,11 @@ def test_rates_without_counts_give_about_the_fit_of_the_counts():
     assert fit.asset_correlation == pytest.approx(known.asset_correlation, rel=0.15)
     assert [each.pd for each in fit.grades] == pytest.approx([each.pd for each in known.grades], rel=0.1)
     assert "obligors-implied" in {note.code for note in fit.warnings}
+
+
+def test_excels_day_numbers_are_dates():
+    days = (pl.date("year", 12, 31) - pl.date(1899, 12, 30)).dt.total_days()
+    assert tailcap.calibrate_loans(COUNTS.with_columns(year=days)).title.endswith("from 2000-01 to 2014-12")
 
 
 def test_a_period_leaves_out_the_other_years():
@@ -159,6 +165,8 @@ YEARS = {"year": [2001, 2002, 2003, 2004]}
         (YEARS | {"B": [0.3, 0.7, 0.2, 0.25]}, {}, "unit of rates around 0.275 is unclear"),
         (YEARS | {"B": [3.5, 170, 2, 1]}, {}, "above 100%"),
         (YEARS | {"B defaults": [3, 7, 0, 2]}, {}, "lacks its other count"),
+        (YEARS | {"B obligors": [90] * 4, "B defaults": ["3", "n/a", "-", "2"]}, {}, r"other count has[^-]*$"),
+        (YEARS | {"B obligors": ["90", "NaN", "90", "90"], "B defaults": [3, 7, 0, 2]}, {}, "other count has"),
         ({"from": ["A", "B"], "A": [0.9, 0.1], "B": [0.1, 0.8], "D": [0, 0.1]}, {}, "numbers of obligors"),
         ({"from": ["A", "B"], "A": [9, 1], "B": [1, 8]}, {}, 'not so for "D"'),
         (COUNTS, {"by": "sector"}, "need a sector column"),

@@ -69,7 +69,7 @@ def test_the_true_matrix_lies_within_the_intervals():
 
 
 def test_many_defaults_of_new_obligors_bring_a_warning():
-    defaults = ACTIONS.filter(rating="D").with_columns(pl.col("obligor") + ACTIONS["obligor"].max() + 1)
+    defaults = ACTIONS.filter(rating="D").with_columns(pl.col("obligor") + " new")
     for history, is_warned in ((ACTIONS, False), (pl.concat([ACTIONS, defaults]), True)):
         codes = {note.code for note in tailcap.calibrate_loans(history).warnings}
         assert ("defaults-outside-cohorts" in codes) == is_warned

@@ -3,13 +3,14 @@
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
 from tailcap.core.book import DEFAULT_LGD, Book
-from tailcap.core.doubts import Doubt, doubts_in
+from tailcap.core.doubts import Doubt
 from tailcap.core.errors import InputError, counted, listed
 from tailcap.core.trials import without_trials
 from tailcap.inputs.book_columns import BOOK_COLUMNS, CURRENCY, EXPOSURE, OPT_INS
@@ -60,24 +61,30 @@ class Guesses:
 
     def make(self) -> None:
         """Where this raises an `InputError`, `all` holds the guesses that were made before it."""
-        with without_trials(), suppress(InputError):
-            self._make()
-            if not doubts_in(self.book.notes):
+        optional: list[list[Guess]] = []
+        with without_trials(), suppress(InputError):  # the last reading meets the same doubts, and tries their choices
+            optional = self._make()
+        needed = list(self.all)
+        if optional:
+            with suppress(InputError):  # most files read with all of them at once
+                self._add(*chain.from_iterable(optional))
+                self.book = self._read()
                 return
-        self.book = self._read()  # which meets the same doubts, and tries their choices
+            self.all = needed
+            with without_trials(), suppress(InputError):
+                self._read()
+                for guesses in optional:
+                    self._try(guesses)
+        self.book = self._read()
 
-    def _make(self) -> None:
+    def _make(self) -> list[list[Guess]]:
+        """Returns the guesses for each column that the book can do without."""
         self._add(*self._columns())
         table = book_table(self._settings(), self._files)
         own = ((name, header) for name, header in table.understood.items() if header in table.headers)  # not joined
         self._add(*(Guess(f"columns.{name}", header) for name, header in own))
         self._add(*_credit_quality(table, self._settings()), *_amounts(table), *_maturities(table))
-        self.book = self._read()
-        for guess in _opt_ins(table):
-            self._try(guess)
-        columns = self.values.get("columns", {})
-        if columns.get("undrawn") and not columns.get("ccf") and "ccf" not in table:
-            self._try([Guess("defaults.ccf", DEFAULT_CCF, "The share of an undrawn amount that is drawn by default.")])
+        return list(_opt_ins(table, self.values.get("columns", {})))
 
     @property
     def values(self) -> dict[str, Any]:
@@ -112,10 +119,10 @@ class Guesses:
 
     def _try(self, guesses: list[Guess]) -> None:
         """Keep a column's guesses if the book still reads with them, and else only offer the first."""
-        before, values = list(self.all), self.values
+        before = list(self.all)
         self._add(*guesses)
         try:
-            self.book = self.book if self.values == values else self._read()
+            self._read()
         except InputError as error:
             self.all = before
             self._add(guesses[0]._replace(doubt=f"Not readable as it is: {error.problems[0].message}", applies=False))
@@ -224,7 +231,7 @@ def _maturities(table: Tape) -> Iterator[Guess]:
         yield Guess("maturity_unit", unit, 'From the size of the numbers. Or "years".')
 
 
-def _opt_ins(table: Tape) -> Iterator[list[Guess]]:
+def _opt_ins(table: Tape, named: Mapping[str, str]) -> Iterator[list[Guess]]:
     """A column is only offered where another may hold its effect already."""
     own = table.understood
     doubts = {
@@ -233,6 +240,10 @@ def _opt_ins(table: Tape) -> Iterator[list[Guess]]:
         "guarantor": "Only if the PDs and LGDs are those without guarantees. Outside guarantors need a guarantor_pd.",
         "count": "Only if a row's exposure is the total of so many loans to different obligors.",
     }
+    ccf = Guess("defaults.ccf", DEFAULT_CCF, "The share of an undrawn amount that is drawn by default.")
+    lacks_ccf = not named.get("ccf") and "ccf" not in table
+    if named.get("undrawn") and lacks_ccf:
+        yield [ccf]
     for each in OPT_INS:
         name, header = each.column.name, each.header_in(table)
         if header and (doubt := doubts.get(name)):
@@ -243,4 +254,7 @@ def _opt_ins(table: Tape) -> Iterator[list[Guess]]:
             )
             guesses = [Guess(f"columns.{name}", header, f'To {each.effect}. "" leaves it out.')]
             guesses += (Guess(f"columns.{companion}", other) for companion, other in pairs)
-            yield guesses
+            finds_ccf = len(guesses) > 1 and "ccf" not in named
+            yield (
+                [*guesses, ccf] if name == "undrawn" and name not in named and lacks_ccf and not finds_ccf else guesses
+            )
