@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.special import ndtr, ndtri
 from scipy.stats import binom, t
 
 from tailcap.credit.backtest import Cohort
@@ -24,3 +25,14 @@ def test_under_the_t_copula_it_agrees_with_simulated_latent_variables():
 def test_no_number_of_defaults_rejects_a_single_weak_obligor():
     assert Cohort(1, 0.2, 0.1).rejected_from(0.05) == 2
     assert Cohort(50, 0.0, 0.1).rejected_from(0.05) == 1
+
+
+@pytest.mark.parametrize(("test", "correlation"), [("at_least", 0.12), ("jeffreys", 0.0)])
+def test_a_true_model_is_rejected_at_the_stated_rate(test, correlation):
+    """`benchmarks/history.py` has the same for the whole command."""
+    random, years = np.random.default_rng(0), 4000
+    rates = ndtr((ndtri(0.02) + np.sqrt(correlation) * random.normal(size=years)) / np.sqrt(1 - correlation))
+    defaults, often = np.unique(random.binomial(5000, rates), return_counts=True)
+    p_value = getattr(Cohort(5000, 0.02, correlation), test)
+    rejected = often[[p_value(count) <= 0.05 for count in defaults.tolist()]].sum()
+    assert rejected / years == pytest.approx(0.05, abs=0.012)
