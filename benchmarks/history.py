@@ -92,7 +92,8 @@ def _backtests() -> Iterator[Measurement]:
             for each, count in zip(found.grades, alone, strict=True)
         )
     for name, hits in rejected.items():
-        yield Measurement(f"A true model rejected at 5% by {name}, in {_SEEDS} years", 100 * float(np.mean(hits)), "%")
+        title, most = f"A true model rejected at 5% by {name}, in {_SEEDS} years", None if "independent" in name else 9
+        yield Measurement(title, 100 * float(np.mean(hits)), "%", at_most=most)
 
 
 def measurements() -> Iterator[Measurement]:

@@ -33,7 +33,7 @@ def tables(fit: Fit) -> Iterator[Table]:
         cells = frame.with_columns(
             x.cast(str) for x, kind in zip(frame, columns.values(), strict=True) if kind == "text"
         )
-        yield Table(heading(key), columns, cells.rows())
+        yield Table(heading(key), columns, cells.rows(), brief=key != "transitions")
     groups: dict[str, list[Check]] = {}
     for check in fit.checks:
         groups.setdefault(check.figure, []).append(check)
