@@ -29,7 +29,7 @@ def figures_of(sentence, result):
         assert ("too little" in sentence) == (capital > 700)
         return [700, capital, 100 * head["level"], *years, abs(700 - capital)]
     if starts("(That gap .*)?The chance that losses"):
-        return [1, 1 / cover["shortfall_probability"]]
+        return [*years, 1, 1 / cover["shortfall_probability"]]
     if starts("On its own"):
         short = {name: -each["surplus"] for name, each in result["entities"].items() if each["surplus"] < 0}
         assert set(names) == set(short)
@@ -76,6 +76,8 @@ def figures_of(sentence, result):
         return [result["uncertainty"]["capital"], abs(result["uncertainty"]["add_on"])]
     if starts("Each entity has enough"):
         return [100 * min(each["available"] / each["standalone"] for each in result["entities"].values())]
+    if starts("Operational risk is rough"):
+        return [result["operational"][key][-1]["capital"] for key in ("levels", "by_shape")]
     if starts("The CET1 ratio"):
         plan, years = result["plan"], result["plan"]["scenarios"][names[0]]["years"]
         lowest, chance = min(years, key=lambda year: year["cet1_ratio"]), max(plan["breach_probability"], 1e-6)
