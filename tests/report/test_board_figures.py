@@ -95,6 +95,8 @@ def test_each_figure_is_that_of_the_result(seed, tmp_path):
     board, result = Document.of(analysis).board, analysis.to_dict() | {"book_as_read": analysis.book}
     sentences = [*board.verdict, *(text for panel in board.panels for text in panel.sentences)]
     assert len(sentences) > 6
+    is_whole = len(result.get("aggregation", {}).get("risks", analysis.titles)) == len(analysis.titles)
+    assert any("not the whole bank" in sentence for sentence in board.verdict) != is_whole
     for sentence in sentences:
         stated = re.findall(r"-?\d[\d,]*(?:\.\d+)?", re.sub(r'"[^"]+"|Tier 1', "", sentence))
         wanted = figures_of(sentence, result)

@@ -6,9 +6,10 @@ from typing import Any
 from tailcap.analysis.outcome import MODELS_KEY, Analysis, Headline, Models, result_name
 from tailcap.analysis.steering.adequacy import Adequacy
 from tailcap.analysis.totals import own_results
+from tailcap.core.errors import listed
 from tailcap.core.horizon import span
 from tailcap.core.result import Result
-from tailcap.report.answer import over
+from tailcap.report.answer import named, over
 from tailcap.report.chapter import Chapter, Panel, Question, Summary
 from tailcap.report.formats import estimate, percent
 from tailcap.report.panels import composition, concentrations, stresses
@@ -34,7 +35,15 @@ def summary_of(analysis: Analysis, chapters: Sequence[Chapter], currency: str | 
     needs = f"Required capital at {percent(answer.level)}{over(horizon)} is {required}."
     figures = _need(analysis, answer, result) if adequacy is None else _cover(adequacy)
     beside = [text for chapter in chapters for text in chapter.beside]
-    return Summary([*(said or [needs]), *beside], figures, panels, _basis(answer, span(horizon)), asked)
+    return Summary(
+        [*(said or [needs]), *_left_out(analysis), *beside], figures, panels, _basis(answer, span(horizon)), asked
+    )
+
+
+def _left_out(analysis: Analysis) -> Iterator[str]:
+    added = getattr(analysis.sections.get("aggregation"), "risks", analysis.titles)
+    if titles := [named(title) for name, title in analysis.titles.items() if name not in added]:
+        yield f"This is not the whole bank: it leaves out {listed(titles)}."
 
 
 def _panels(drawn: Sequence[Panel | None], chapters: Sequence[Chapter]) -> Iterator[Panel]:

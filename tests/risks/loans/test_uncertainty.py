@@ -173,7 +173,7 @@ def test_the_range_stands_beside_the_headline_and_is_saved(tmp_path):
     draws = {"asset_correlation": [0.05, 0.12, 0.3]}
     found = tailcap.run(project(*FINE, draws, capital={"available": 25}))
     verdict = Document.of(found).summary.verdict
-    assert "nine in ten" in " ".join(verdict) and verdict[-1] == "The available capital does not cover that."
+    assert "nine in ten" in " ".join(verdict) and verdict[-1].endswith("allows for the uncertainty.")
     assert "That takes the PDs and LGDs as known" in " ".join(verdict)
     tailcap.write_report(found, tmp_path)
     assert Document.of(tailcap.load(tmp_path)).summary.verdict == verdict

@@ -43,7 +43,11 @@ def _sentences(analysis: Analysis) -> Iterator[str]:
         yield f"That takes the {listed(found.fixed)} as known, so the true range is wider."
     adequacy = sections.get("adequacy")
     if adequacy and adequacy.required <= adequacy.available < max(found.capital, found.high):
-        short = "that" if adequacy.available < found.capital else "the upper end of the range"
+        short = (
+            "the capital that allows for the uncertainty"
+            if adequacy.available < found.capital
+            else "the upper end of the range"
+        )
         yield f"The available capital does not cover {short}."
     if analysis.answer and analysis.answer.capital != found.plain:
         yield f"These figures are the simulation's, which gives {amount(found.plain)} at the project's own values."
