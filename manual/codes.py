@@ -6,19 +6,27 @@ from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
-ROOT = Path(__file__).parents[1]
+SOURCE = Path(__file__).parents[1] / "src" / "tailcap"
 _CODE = re.compile(r"[a-z0-9]+(-[a-z0-9]+)*")
 
 _LONGEST = 170
 _TOPICS = {
     "tables": "Reading files",
-    "inputs": "Books, bonds, matrices and series",
+    "inputs": "Tapes, matrices and series",
+    "risks/loans/reading": "The loan book",
     "core": "Dependence and simulation",
     "credit": "Credit models",
-    "integrated": "Bonds, currency loans and interaction",
+    "risks/loans/plan": "The capital plan",
+    "risks/loans": "Further results on loans",
+    "risks/bonds": "Bonds",
+    "risks/fx_loans": "Currency loans",
+    "risks": "Other risks",
+    "integrated": "The bank's total",
     "aggregation": "The bank's total",
     "calibration": "Calibration",
+    "": "Projects and decisions",
 }
+"""A note stands under the first of these with which the path of its module begins."""
 _MEANINGS = {
     "calibration-mismatch": "A fitted model misses a figure of the data that it was fitted to.",
     "implausible-maturity": "The maturities seem to be in another unit than years.",
@@ -34,14 +42,13 @@ _MEANINGS = {
 _INTRODUCTION = """# Codes of notes
 
 [Notes and warnings](project.md#notes-and-warnings) explains the severities. Each code stands with the start of one of
-its sentences, in
-which … is a name or a figure. A code that has both severities is a warning in the graver case.
+its sentences, in which … is a name or a figure. A code that has both severities is a warning in the graver case.
 """
 
 
 def _notes() -> Iterator[tuple[str, str, set[str], str]]:
-    """The package, the code, the severities and the wording of each call that makes a note with a known code."""
-    trees = {path: ast.parse(path.read_text("utf-8")) for path in sorted((ROOT / "src" / "tailcap").rglob("*.py"))}
+    """The module's path, the code, the severities and the wording of each call that makes a note with a known code."""
+    trees = {path: ast.parse(path.read_text("utf-8")) for path in sorted(SOURCE.rglob("*.py"))}
     constants = {
         ast.unparse(node.targets[0]): node.value
         for tree in trees.values()
@@ -56,7 +63,7 @@ def _notes() -> Iterator[tuple[str, str, set[str], str]]:
             code = constants.get(code.id, code) if isinstance(code, ast.Name) else code
             if severities and isinstance(code, ast.Constant) and isinstance(code.value, str):
                 text = call.args[2 if ast.unparse(call.func) == "Note" else 1]
-                yield path.relative_to(ROOT).parts[2], code.value, severities, _wording(text, assignments)
+                yield path.relative_to(SOURCE).as_posix(), code.value, severities, _wording(text, assignments)
 
 
 def _severities(call: ast.Call) -> set[str] | None:
@@ -95,14 +102,14 @@ def _shortened(wording: str) -> str:
 
 def page() -> str:
     topic, severities, wordings = {}, defaultdict(set), defaultdict(list)
-    for package, code, found, wording in _notes():
+    for module, code, found, wording in _notes():
         if not _CODE.fullmatch(code):
             raise ValueError(f'The code "{code}" should be lower-case words joined by hyphens.')
-        topic.setdefault(code, _TOPICS.get(package, "Projects and decisions"))
+        topic.setdefault(code, next(title for start, title in _TOPICS.items() if module.startswith(start)))
         severities[code] |= found
         wordings[code].append(_shortened(wording))
     lines = [_INTRODUCTION]
-    for title in dict.fromkeys([*_TOPICS.values(), *topic.values()]):
+    for title in dict.fromkeys(_TOPICS.values()):
         rows = [
             f"| `{code}` | {', '.join(sorted(severities[code]))} | "
             f"{_MEANINGS.get(code) or max(wordings[code], key=len)} |"

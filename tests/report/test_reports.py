@@ -109,7 +109,7 @@ def test_a_failed_write_leaves_earlier_results_whole(tmp_path, monkeypatch, faul
     tailcap.write_report(run(20), tmp_path)
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
 
-    def fail(analysis, file):
+    def fail(analysis, document, file):
         file.write(b"half")
         raise fault
 

@@ -72,7 +72,7 @@ def test_what_capital_is_made_of_adds_up_to_the_answer(case, request):
     analysis = request.getfixturevalue(case)
     *parts, total = drawn(analysis, Question.NEED)[0].table.rows
     assert total[1] == analysis.answer.capital == pytest.approx(sum(row[1] for row in parts))
-    assert 2 <= len(parts) <= 6
+    assert 2 <= len(parts) <= 7
 
 
 def test_the_summary_has_the_hardest_stresses_and_the_largest_shares_of_the_total(crowded):
@@ -83,10 +83,12 @@ def test_the_summary_has_the_hardest_stresses_and_the_largest_shares_of_the_tota
     assert Document.of(crowded).summary.verdict[0].endswith("too little.")
     for by, bars in zip(("region", "obligor"), drawn(crowded, Question.WHO), strict=True):
         rows = crowded.contributions(by).select(by, "capital")
-        name, capital = rows.drop_nulls(by).row(0) if by == "obligor" else rows.row(0)
+        name, capital = rows.drop_nulls(by).row(0)
+        if by == "region":
+            assert bars.table.rows[-1][:2] == ["No region", pytest.approx(rows.filter(rows[by].is_null())[0, 1])]
         first = bars.table.rows[0]
         assert (first[0], first[1], first[-1]) == (
-            name or "(none)",
+            name,
             pytest.approx(capital),
             pytest.approx(capital / cover.required),
         )

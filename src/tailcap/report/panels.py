@@ -57,7 +57,7 @@ def _of_bank(section: Aggregation, analysis: Analysis) -> tuple[list[str], list[
         return ["The risks are added up, with no allowance for diversification."], shares
     alone, saved = section.methods["sum"].levels[-1], total.details["diversification"][-1]["benefit_share"]
     text = f"Each on its own, the risks would need {amount(alone.capital or 0.0, error=alone.capital_se)}."
-    return [text + (f" Diversification between them saves {saved:.0%}." if saved and saved > 0 else "")], shares
+    return [text + (f" Diversification saves {saved:.0%}." if saved and saved > 0 else "")], shares
 
 
 def stresses(section: Stresses | None, adequacy: Adequacy | None) -> Panel | None:

@@ -151,7 +151,7 @@ def large_exposures_summary(section: LargeExposures) -> Iterator[str]:
     if breaches := len(section.breaches):
         yield f"{counted(breaches, 'large exposure')} {'is' if breaches == 1 else 'are'} above {LIMIT:.0%} of Tier 1."
     elif section.rows:
-        yield f"The largest exposure is {section.rows[0].share_of_tier1:.1%} of Tier 1, against a limit of {LIMIT:.0%}."
+        yield f"The largest exposure is {section.rows[0].share_of_tier1:.1%} of Tier 1 (limit {LIMIT:.0%})."
 
 
 def large_exposures_tables(section: LargeExposures) -> Iterator[Table]:
