@@ -97,7 +97,7 @@ def entity_answer(entities: Entities) -> Iterator[str]:
     if short:
         yield f"On its own, {listed(short, most=_MOST_NAMED)}."
     elif len(judged) == len(entities.by_name):
-        covers = {name: (x.available or 0) / x.standalone for name, x in judged.items() if (x.standalone or 0) > 0}
+        covers = {name: (x.available or 0) / own for name, x in judged.items() if (own := x.standalone or 0) > 0}
         tightest = min(covers, key=covers.__getitem__) if len(covers) > 1 else None
         least = f" (the least covered is {named(tightest)}: {covers[tightest]:.0%})" if tightest else ""
         yield f"Each entity has enough on its own{least}."
