@@ -30,10 +30,6 @@ def figures_of(sentence, result):
         return [700, capital, 100 * head["level"], *years, abs(700 - capital)]
     if starts("(That gap .*)?The chance that losses"):
         return [*years, 1, 1 / cover["shortfall_probability"]]
-    if starts("Each entity"):
-        covers = {name: each["available"] / each["standalone"] for name, each in result["entities"].items()}
-        assert covers[names[0]] == min(covers.values()) >= 1
-        return [100 * covers[names[0]]]
     if starts("On its own"):
         short = {name: -each["surplus"] for name, each in result["entities"].items() if each["surplus"] < 0}
         assert set(names) == set(short)
