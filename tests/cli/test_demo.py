@@ -41,7 +41,7 @@ def test_the_demo_writes_everything_and_its_contributions_add_up(command, reques
             assert parts[column].sum() == pytest.approx(totals[column])
             assert sum(row[column] for row in model["groups"]["region"]) == pytest.approx(totals[column])
 
-    header, *rows = openpyxl.load_workbook("tailcap-demo/report.xlsx", read_only=True)["Contributions"].values
+    header, *rows = openpyxl.load_workbook("tailcap-demo/report.xlsx")["Contributions"].values
     assert sum(row[header.index("capital")] for row in rows) == pytest.approx(result["headline"]["capital"])
     page = Path("tailcap-demo/report.html").read_text("utf-8").partition("</section>")[0]
     assert "Reporting date 2025-12-31" in page
