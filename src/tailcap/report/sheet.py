@@ -2,6 +2,7 @@
 
 import math
 import re
+import textwrap
 from collections.abc import Collection, Mapping, Sequence
 from functools import cache
 from itertools import chain, count
@@ -49,12 +50,15 @@ class Sheet:
         self.line(text, bold=True, font_size=12, font_color=MAIN)
 
     def paragraph(self, text: str, **style: Any) -> None:
-        """Excel does not fit the height of merged cells to their text."""
         wrapped = self._style(text_wrap=True, valign="top", **style)
         self._cells.merge_range(self.row, 0, self.row, _PARAGRAPH - 1, "", wrapped)
-        self._cells.set_row(self.row, min(_LINE_HEIGHT * (1 + len(text) // sum(self._widths)), _HIGHEST_ROW))
+        self._make_room(1 + len(text) // sum(self._widths))
         self._text(0, text, wrapped)
         self.row += 1
+
+    def _make_room(self, lines: int) -> None:
+        """Excel does not fit the height of merged cells to their text, nor LibreOffice that of any."""
+        self._cells.set_row(self.row, min(_LINE_HEIGHT * lines, _HIGHEST_ROW))
 
     def table(self, table: Table, bars: bool = False) -> None:
         """Its cells show the unit and the digits of the report. `bars` are drawn in the second column."""
@@ -72,6 +76,9 @@ class Sheet:
                 self._style(num_format=x, bold=total, text_wrap=x == "@", valign="top", **_alignment(kinds, place))
                 for place, x in enumerate(formats)
             )
+            texts = ((cell, self._widths[min(place, 1)]) for place, cell in enumerate(row) if isinstance(cell, str))
+            if (lines := max((len(textwrap.wrap(*each)) for each in texts), default=1)) > 1:
+                self._make_room(lines)
             self._row(row, list(styles))
         if table.caption:
             self.paragraph(table.caption, italic=True, font_color=QUIET)
