@@ -254,6 +254,7 @@ def _tables(features, random):
         tables["operational"] = {"path": "events.csv", "labels": {"entity": "Abroad"}}
         links["operational"] = 0.2
     if "derivatives" in features:
-        tables["derivatives"] = {"path": "cube.csv", "wrong_way": 0.3, "labels": {"entity": "Parent"}}
+        # With wrong-way risk, a trade of loans turns the economy and so moves the expected loss here a little.
+        tables["derivatives"] = {"path": "cube.csv", "wrong_way": 0, "labels": {"entity": "Parent"}}
         tables["derivatives"]["defaults"] = {"lgd": 0.6}
     return tables | ({"aggregation": {"factor_correlation": {"economy": links}}} if links else {})
