@@ -301,7 +301,7 @@ def test_a_range_that_the_next_file_outgrows(tmp_path):
 
 @pytest.mark.parametrize("trap", TRAPS)
 def test_no_generated_layout_is_silently_wrong(tmp_path, trap):
-    for seed in (*range(20), 116, 155, 383, 480, 494):  # the last have only names and amounts
+    for seed in (*range(20), 116, 155, 383, 480, 494, 910):  # the last have only names and amounts
         made = report(seed, trap)
         book, doubts = read(tmp_path, made.text, **PD)
         assert doubts or dict(zip(book.rows.tolist(), book.exposure.tolist(), strict=True)) == made.loans, seed

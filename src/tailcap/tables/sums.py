@@ -18,6 +18,7 @@ _NEAREST = 4
 _DEEPEST = 3
 """The most rows between two links of a chain, which may be the sums of higher levels."""
 _MOST_SINGLES = 3
+_SAMPLE = 10_000
 _TWINS = 0.3
 """Two equal loans in a row are taken to be this likely, as tranches are often cut alike."""
 _ROUND_CENTS = [digit * 10**power for power in range(12) for digit in (1, 5)]
@@ -78,7 +79,7 @@ def coincidence(amounts: Floats) -> float:
     of the amounts: often among round hundreds, and hardly ever among amounts with cents. Where only some are
     round, it takes three of those: the row and two terms.
     """
-    sizes = np.abs(np.nan_to_num(amounts[:10_000], posinf=0, neginf=0))
+    sizes = np.abs(np.nan_to_num(amounts[:_SAMPLE], posinf=0, neginf=0))
     sizes = sizes[sizes > 0]
     if not len(sizes):
         return 1.0
@@ -123,6 +124,17 @@ def chain_of_sums(amounts: Floats) -> tuple[Ints, float]:
             if chance < best[1]:
                 best = np.sort(np.array(found) if step == 1 else size - 1 - np.array(found)), chance
     return best
+
+
+def frequent_sums(amounts: Floats) -> tuple[Ints, float]:
+    """The first rows that equal the sum of several right above or below them, and how likely so many are by chance."""
+    places = np.flatnonzero(np.nan_to_num(amounts[:_SAMPLE], posinf=0) > 0)
+    cents = np.round(amounts[places] * 100)
+    running = np.r_[0, np.cumsum(cents)]
+    above = np.isin(running[:-1] - cents, running) & (cents != np.roll(cents, 1))
+    below = np.isin(running[1:] + cents, running) & (cents != np.roll(cents, -1))
+    found = places[max(above, below, key=np.count_nonzero)]
+    return found, by_chance(amounts, len(places), len(found))
 
 
 def sums_of_spans(amounts: Floats, starts: Ints, stops: Ints) -> Ints:

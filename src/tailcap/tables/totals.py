@@ -10,12 +10,14 @@ from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.tables.cells import ROW, Cells
 from tailcap.tables.layout import Reconciliation
 from tailcap.tables.signs import ONLY_SUM, Claim, Look, is_outermost, read_signs
-from tailcap.tables.sums import chain_of_sums, coincidence, sums_of_spans, tolerance
+from tailcap.tables.sums import chain_of_sums, coincidence, frequent_sums, sums_of_spans, tolerance
 from tailcap.tables.verdict import ASK, FEW_TERMS, POSSIBLE, TOTAL, UNLIKELY, WARN, Fit, inside, judge
 from tailcap.tables.wanted import Wanted
 
 _ONE_BY_ONE = 10
 """Further doubtful rows are asked about together, until these are settled."""
+_FALSE_ALARMS = 1e-3
+"""The most books without ids in which ordinary rows add up often enough to be asked about."""
 _TIMES = (3, 4, 5)
 """How often a column holds the book, with a grand total and up to three levels of subtotals."""
 _LOOKS = {Look.BLANK: "has nothing but an amount", Look.NAMELESS: "has no name"}
@@ -91,6 +93,9 @@ class Totals:
                 break
             found += rest[chain].tolist()
             rest, too_exact = np.delete(rest, chain), too_exact or (chance < UNLIKELY and len(chain) > 1)
+        if not has_ids and not found:  # among round amounts, a coincidence can break the chain
+            frequent, chance = frequent_sums(amounts[rest])
+            found = rest[frequent].tolist() if chance < _FALSE_ALARMS else []
         return found, too_exact
 
     def reconcile(self, amounts: Floats) -> bool:
