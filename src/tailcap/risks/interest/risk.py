@@ -142,9 +142,7 @@ def _moves(
     """From the history; or else those of another part; or else from the supervisor's shocks."""
     other = _moving_rates(parts)
     if other is None and (still := [name for name, each in parts.items() if each.rates]):
-        message = (
-            f"The rates of {quoted(still)} never move, so a hedge of them in [interest] shows as an open position."
-        )
+        message = f"The rates of {quoted(still)} never move, so a hedge of them among the cash flows looks like an open position."
         notes.append(warning("rates-not-shared", message))
     if currencies[0].history:
         moves, named = historical_moves(currencies, notes)
@@ -167,7 +165,7 @@ def _moves(
 def _compared(name: str, rates: RateRisk, moves: CurveMoves) -> Note:
     ratio = float(np.linalg.norm(rates.loss_slope(moves)) / np.linalg.norm(rates.loss_slope(rates.moves)))
     message = (
-        f'[interest] and "{name}" move with the same rates. By interest.history, the rate risk of "{name}" would be '
+        f'The cash flows and "{name}" share their rates. By interest.history, the rate risk of "{name}" would be '
         f"{ratio:.2f} times that in its own model."
     )
     if 1 / _SAME_VOLATILITY < ratio < _SAME_VOLATILITY:
