@@ -142,7 +142,7 @@ def _moves(
     """From the history; or else those of another part; or else from the supervisor's shocks."""
     other = _moving_rates(parts)
     if other is None and (still := [name for name, each in parts.items() if each.rates]):
-        message = f"The rates of {quoted(still)} never move, so a hedge of them among the cash flows looks like an open position."
+        message = f"The rates of {quoted(still)} never move, so cash flows that hedge them show as an open position."
         notes.append(warning("rates-not-shared", message))
     if currencies[0].history:
         moves, named = historical_moves(currencies, notes)
