@@ -175,3 +175,29 @@ def test_a_remote_cause_of_large_losses_is_found(ordinary):
     for seed in range(10):
         row = tailcap.simulation(book, tailcap.Dependence(0), precision=0.01, seed=seed, contributions=False).levels[-1]
         assert abs(row.es - es) < 4 * row.es_se
+
+
+def test_contributions_of_small_groups():
+    """Each group has a rare and a common defaulter. The others' loss makes 2% of the rare one's share."""
+    loss, pd, rho, groups = np.array([1, 3]), np.array([0.002, 0.02]), np.array([0.02, 0.05]), 8000
+    (y, mass), (c, weight) = normal_nodes(161), normal_nodes(161)
+    limit = (ndtri(pd) - np.sqrt(rho) * y[:, None]) / np.sqrt(1 - rho)
+    p, q = ndtr((limit.T[:, :, None] - np.sqrt(0.8) * c) / np.sqrt(0.2))
+    first, second, both = (x @ weight for x in (p * (1 - q), q * (1 - p), p * q))
+    z = np.exp(-2j * np.pi * np.arange(4097) / 8192)
+    with_first, with_second = (
+        np.outer(x, z**n) + np.outer(both, z**4) for x, n in zip((first, second), loss, strict=True)
+    )
+    one = (1 - first - second - both)[:, None] + with_first + np.outer(second, z**3)
+    pmf, *joint = (np.fft.irfft(mass @ (one ** (groups - 1) * x)) for x in (one, with_first, with_second))
+    var = np.argmax(np.cumsum(pmf) >= 0.999)
+    tail = 1.0 * (np.arange(8192) > var)
+    tail[var] = (0.001 - pmf @ tail) / pmf[var]
+
+    columns = {"exposure": loss, "pd": pd, "asset_correlation": rho, "sector": ["a", "b"]}
+    frame = {name: np.tile(values, groups) for name, values in columns.items()} | {"group": np.arange(2 * groups) // 2}
+    book = tailcap.read_book(frame, defaults={"lgd": 1, "group_correlation": 0.8})
+    found = tailcap.simulation(book, tailcap.Dependence(1.0)).contributions()["es"].to_numpy()
+    found, exact = found.reshape(-1, 2).mean(axis=0), loss * (joint @ tail) / 0.001
+    assert found == pytest.approx(exact, rel=0.01)
+    assert found[0] / found[1] == pytest.approx(exact[0] / exact[1], rel=0.003)

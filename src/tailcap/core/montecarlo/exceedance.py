@@ -1,13 +1,14 @@
 """The probability that a loss exceeds a given amount, with the sampling aimed at that amount."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from tailcap.core.distribution import SAME_LOSS
 from tailcap.core.montecarlo.part import Part
-from tailcap.core.montecarlo.runner import SimulationSettings, simulate
+from tailcap.core.montecarlo.runner import Run, SimulationSettings, simulate
 from tailcap.core.montecarlo.sample import Sample
 from tailcap.core.result import Progress
 
@@ -15,7 +16,7 @@ _ENOUGH = 100  # effective scenarios beyond an amount: with fewer, the error is 
 _BOUND_ERRORS = 3
 _REMOTEST = 1e-10  # no run is aimed further out
 _ERROR_PER_PRECISION = 4  # 1% at the default precision
-_FIRST_SCENARIOS = 8192
+_GROWTH = 8  # of a run that has seen too little
 _MOST_BLOCKS = 256  # of a few milliseconds each
 _MOST_RUNS = 7
 
@@ -50,35 +51,48 @@ def aimed_exceedance(
     guess: float,
     settings: SimulationSettings,
     progress: Progress | None = None,
-    output: int = 0,
     looser: int = 1,
 ) -> Chance:
     """Each run is aimed at the probability that the one before it found, and the first at `guess`.
 
     `looser` multiplies the error that it settles for.
     """
-    if not output and not part.smallest_loss <= amount < part.largest_loss:
+    if not part.smallest_loss <= amount < part.largest_loss:
         return Chance(float(amount < part.smallest_loss), 0.0)
-    most = settings.scenarios or min(settings.max_scenarios, _MOST_BLOCKS // looser**2 * part.block_size)
-    size = settings.scenarios or min(_FIRST_SCENARIOS // looser, most)
+    most = min(settings.max_scenarios, _MOST_BLOCKS // looser**2 * part.block_size)
     wanted = looser * _ERROR_PER_PRECISION * settings.precision
     aim, bound = _within_reach(guess), 1.0
     for branch in range(_MOST_RUNS):
-        own = settings.apart(branch).model_copy(update={"scenarios": size, "contributions": False})
-        sample = simulate(part, [1 - aim], own, progress).samples[output]
-        found = exceedance(sample, amount)
-        better = _within_reach(sample.distribution.exceedance(amount) or found.probability / 100)
-        on_target, aim = aim / 5 < better < 2.5 * aim, better
-        if found.error is None:
-            bound = min(bound, found.probability)
-            if on_target and (size == most or found.probability < _REMOTEST):
-                break
-            size = min(size * (8 if on_target or branch > 1 else 1), most)
-        elif found.error <= wanted * found.probability or (on_target and size == most):
+        own = settings.apart(branch).model_copy(update={"max_scenarios": most, "contributions": False})
+        stubborn = branch == _MOST_RUNS - 1  # the last run goes on whatever its aim
+        sample = simulate(
+            part, [1 - aim], own, progress, partial(_lacking, amount, wanted, None if stubborn else aim)
+        ).samples[0]
+        found, better = exceedance(sample, amount), _better_aim(sample, amount)
+        bound = min(bound, found.probability) if found.error is None else bound
+        if _is_near(aim, better) or (found.error is not None and found.error <= wanted * found.probability):
             break
-        elif on_target:
-            size = min(math.ceil(1.3 * size * (found.error / (wanted * found.probability)) ** 2), most)
+        aim = better
     return Chance(bound, None) if found.error is None else found
+
+
+def _lacking(amount: float, wanted: float, aim: float | None, run: Run) -> float:
+    """A run that is off its `aim` stops at once."""
+    sample = run.samples[0]
+    probability, error = exceedance(sample, amount)
+    if aim is not None and not _is_near(aim, _better_aim(sample, amount)):
+        return 0.0
+    if error is None:
+        return _GROWTH * (probability >= _REMOTEST)
+    return (error / (wanted * probability)) ** 2 if probability else 0.0
+
+
+def _better_aim(sample: Sample, amount: float) -> float:
+    return _within_reach(sample.distribution.exceedance(amount) or exceedance(sample, amount).probability / 100)
+
+
+def _is_near(aim: float, better: float) -> bool:
+    return aim / 5 < better < 2.5 * aim
 
 
 def _within_reach(probability: float) -> float:

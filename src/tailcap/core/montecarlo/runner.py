@@ -163,9 +163,16 @@ class Run:
 
 
 def simulate(
-    part: Part, levels: Sequence[float], settings: SimulationSettings, progress: Progress | None = None
+    part: Part,
+    levels: Sequence[float],
+    settings: SimulationSettings,
+    progress: Progress | None = None,
+    lacking: Callable[[Run], float] | None = None,
 ) -> Run:
-    """Simulate until the ES of each aimed output at the last of the ascending `levels` is as precise as asked."""
+    """Simulate until the ES of each aimed output at the last of the ascending `levels` is as precise as asked.
+
+    `lacking` is another rule: by what factor a run must grow. It stops at 1 or less.
+    """
     need = partial(tail_need, levels, part.aimed)
     run, pilot = aimed_run(part, levels[-1], need, settings, progress)
 
@@ -174,7 +181,7 @@ def simulate(
     distributions = (LossDistribution.of_sample(row, pilot.weights / len(row)) for row in pilot.losses[: part.outputs])
     bodies = [Body(float(seen.losses[0]), seen.var(body_level)) for seen in distributions]
     while True:
-        if (finished := _run_rounds(run, bodies, levels[-1])) is None:
+        if (finished := _run_rounds(run, bodies, lacking or partial(_lacking_for_es, levels[-1]))) is None:
             run = _aimed_again(run, need)
             continue
         if all(sample.resolves(levels[0]) for sample in finished.samples):
@@ -224,7 +231,7 @@ def simulate_like(
         summaries += (each[0] for each in run.map(partial(_summarise, run, [body]), blocks, "Simulating"))
         sample = Sample(summaries, np.concatenate([block.batches for block in (*run.blocks, *blocks)]), body)
         run = replace(run, blocks=(*run.blocks, *blocks), samples=(sample,))
-        needed = min(_scenarios_needed(run, sample, levels[-1]), _MOST_STEP * sample.size)
+        needed = min(_scenarios_needed(run, _lacking_for_es(levels[-1], run)), _MOST_STEP * sample.size)
     return replace(run, notes=tuple(_warnings(run, levels)))
 
 
@@ -237,7 +244,10 @@ def _workers(part: Part, settings: SimulationSettings) -> Workers:
 
 
 def _pilot_size(run: Run) -> int:
-    return max(min(max(run.part.block_size, 1024), 8192), _PILOT_BY_DIRECTION * len(run.proposal.directions))
+    """A direction needs scenarios of its own as far as it leads away from the worst one."""
+    directions = run.proposal.directions
+    apart = 1 + np.sum(1 - (directions @ directions[:1].T).clip(0) ** 2)
+    return max(min(max(run.part.block_size, 1024), 8192), _PILOT_BY_DIRECTION * round(apart))
 
 
 def _pilot(run: Run, branch: int, size: int) -> Draw:
@@ -254,7 +264,7 @@ def _batch_size(most: int) -> int:
     return min(_BATCH, most // _FEWEST_BATCHES)
 
 
-def _run_rounds(run: Run, bodies: Sequence[Body], level: float) -> Run | None:
+def _run_rounds(run: Run, bodies: Sequence[Body], lacking: Callable[[Run], float]) -> Run | None:
     """None where it shows early that the run will be long, and that it should start again with a better aim."""
     settings = run.settings
     most = settings.scenarios or settings.max_scenarios
@@ -272,7 +282,7 @@ def _run_rounds(run: Run, bodies: Sequence[Body], level: float) -> Run | None:
         run = replace(run, blocks=(*run.blocks, *blocks), samples=tuple(samples))
         done = run.scenarios
         if not settings.scenarios:
-            needed = max(_scenarios_needed(run, each, level) for each in run.aimed)
+            needed = _scenarios_needed(run, lacking(run))
             target = batch * math.ceil(min(needed, _MOST_STEP * done) / batch)
     return run
 
@@ -295,12 +305,17 @@ def _relative_error(run: Run, sample: Sample, level: float) -> float:
     return estimate.es_se / size if size else 0.0
 
 
-def _scenarios_needed(run: Run, sample: Sample, level: float) -> float:
+def _lacking_for_es(level: float, run: Run) -> float:
+    factor = max(_relative_error(run, each, level) for each in run.aimed) ** 2 / run.settings.precision**2
+    if run.scenarios < _ENOUGH_WITHOUT_EXCEEDANCES:
+        fewest = min(each.effective_exceedances(level) for each in run.aimed)
+        return max(factor, _FEWEST_EXCEEDANCES / max(fewest, 1))
+    return factor
+
+
+def _scenarios_needed(run: Run, lacking: float) -> float:
     """The total that would do, or 0 when there are enough."""
-    factor = (_relative_error(run, sample, level) / run.settings.precision) ** 2
-    if sample.size < _ENOUGH_WITHOUT_EXCEEDANCES:
-        factor = max(factor, _FEWEST_EXCEEDANCES / max(sample.effective_exceedances(level), 1))
-    return sample.size * (1.08 * factor if factor > 1 else 0)
+    return run.scenarios * (1.08 * lacking if lacking > 1 else 0)
 
 
 def _warnings(run: Run, levels: Sequence[float]) -> Iterator[Note]:

@@ -8,7 +8,7 @@ from tailcap.core.montecarlo.part import Replay
 from tailcap.core.montecarlo.tail import Tail
 from tailcap.credit.simulation.layout import CHUNK, GUARANTEE, Layout
 from tailcap.credit.simulation.shared_lgd import shared_variances
-from tailcap.credit.simulation.small_names import scratch_rows
+from tailcap.credit.simulation.small_names import small_scratch
 from tailcap.credit.simulation.tail_sums import Plan, Seen, add_block
 from tailcap.credit.simulation.tail_terms import Amounts, Sums
 from tailcap.credit.simulation.workspace import Block, aligned_rows, workspace
@@ -18,6 +18,7 @@ from tailcap.numerics.jit.packing import packed
 from tailcap.numerics.streams import lanes
 
 _MOST_DRAWN = 100
+_GROUP_MARGIN = 4  # a small group is partly taken as it fell, so it must be smaller than a small name to be as precise
 _NOTICEABLE_LGD_VARIANCE = 0.002  # as a share of all obligors' together
 
 
@@ -45,12 +46,12 @@ class Attribution:
         buckets, obligor = ladders.buckets, ladders.steps.obligor
         self._ends = np.cumsum([len(rows) for rows in (layout.pd, ladders.random_lgd, ladders.obligors.intercept)])
         self.tally_size = 2 * int(self._ends[-1])
-        self._amounts, self._scratch_rows, self._twins = _amounts(layout), scratch_rows(ladders), _twins(layout)
+        self._amounts, self._twins = _amounts(layout), _twins(layout)
         self._plan: Plan | None = None
         self._as_fallen = np.repeat(buckets.as_fallen, np.diff(buckets.start))
         guarantors = np.arange(len(self._as_fallen)) >= ladders.first_guarantor
         connected = np.repeat(buckets.sharing > 0, np.diff(buckets.start)) & ~guarantors & ~self._as_fallen
-        self._never_small = self._as_fallen | guarantors | connected
+        self._never_small = self._as_fallen | guarantors
         book = legs.book
         whole = book.exposure * np.where(book.lgd_sd + legs.factors.lgd_correlation > 0, 1, book.lgd)
         self._bounds = np.minimum(whole, 0), np.maximum(whole, 0)
@@ -77,7 +78,7 @@ class Attribution:
         stakes = np.empty((len(self._layout.pd) - ladders.obligors.first_step[ladders.first_guarantor], ladders.chunk))
         scratch = aligned_rows(3 + len(block.drivers), np.float64), np.empty((2, CHUNK + 1), np.uint32), stakes
         seen = packed(Seen(*found, *scratch, self._sums(tally), lanes(replay.generator)))
-        add_block(ladders, self._plan_for(replay.tail), seen, work, aligned_rows(self._scratch_rows, np.float32))
+        add_block(ladders, self._plan_for(replay.tail), seen, work, small_scratch(self._layout.ladders))
         return tally
 
     def _plan_for(self, tail: Tail) -> Plan:
@@ -85,13 +86,17 @@ class Attribution:
         plan, layout = self._plan, self._layout
         if plan is None or plan.tail != tail:
             buckets = layout.ladders.buckets
-            large = (self._amounts.reach >= tail.grain) | self._never_small
-            wanted = large.copy()
+            reach, connected = self._amounts.reach, self._legs.connected
+            together = np.repeat(np.add.reduceat(reach, buckets.start[:-1]), np.diff(buckets.start))
+            large = (np.where(connected, _GROUP_MARGIN * together, reach) >= tail.grain) | self._never_small
+            wanted = large | connected
             wanted[layout.ladders.steps.obligor[layout.guarantees[1]]] = True
             matters, walked = np.logical_or.reduceat(wanted, buckets.start[:-1]), ~(buckets.swept | buckets.dense)
             before = np.logical_or.accumulate((matters & walked)[::-1])[::-1]
             retraced = np.flatnonzero(np.where(walked, before, matters))
-            plan = Plan(layout.plain_outputs, self._amounts, tail, large, wanted, retraced, not large.all())
+            plan = Plan(
+                layout.plain_outputs, self._amounts, tail, large, large | connected, wanted, retraced, not large.all()
+            )
             plan = self._plan = packed(plan)
         return plan
 

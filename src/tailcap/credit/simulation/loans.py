@@ -1,6 +1,7 @@
 """A loan book as a part of the bank."""
 
 from collections.abc import Sequence
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from tailcap.numerics.arrays import Bools, Floats
 from tailcap.numerics.streams import keyed
 
 _NAMES = "names"
+_IN_USE: "WeakValueDictionary[tuple[int, Aim], Loans]" = WeakValueDictionary()
 
 
 class Loans(Sum):
@@ -39,6 +41,13 @@ class Loans(Sum):
         super().__init__([] if part is None else [Member(_NAMES, part)], self.events.dimension, certain)
         if part is None:
             self.expected_losses = np.zeros(len(self.events.book))
+
+    @staticmethod
+    def of(events: Events, aim: Aim) -> "Loans":
+        """The very same part for as long as another user keeps it, since laying a book out takes time."""
+        if (part := _IN_USE.get((id(events), aim))) is None:
+            part = _IN_USE[id(events), aim] = Loans([events], aim)
+        return part
 
     def room_to_adjust(self, shares: Floats) -> Floats:
         return super().room_to_adjust(shares) if self.members else np.abs(shares)

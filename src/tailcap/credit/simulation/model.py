@@ -83,8 +83,9 @@ def _simulated(
     if events.is_certain:
         allocation = events.allocation(None, std_parts) if options.contributions else None
         return certain_result(events.expected_loss, request, (*notes, _CERTAIN), allocation=allocation), None
+    aim = Aim(request.highest, options.importance_sampling)
     run = simulate(
-        Loans([events, *earlier], Aim(request.highest, options.importance_sampling)), request.levels, options, progress
+        Loans([events, *earlier], aim) if earlier else Loans.of(events, aim), request.levels, options, progress
     )
     if not options.contributions:
         return run_result(run, request, std, notes), run

@@ -8,51 +8,64 @@ loss x counts, to the second order,
 
 That holds whatever the obligor did in the scenario, so no default need be found again. The derivatives are differences
 over the tail's `grain`, which is the unit of loss here, and which falls to 0 as the sample grows.
+
+A member of a small group is not independent of what the others lose, O. With D = O m′ − O² m″ / 2, its outcome also
+counts by D as it fell, less D times its probability.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from tailcap.credit.simulation.curves import SCRATCH, Curve, curve_of, fill_normal_cdf, fill_pds
 from tailcap.credit.simulation.layout import BEFORE, CENTRE, CONCENTRATION, EXPOSURE, GUARANTEE, MEAN, PROBIT, Ladders
 from tailcap.credit.simulation.tail_terms import Task, clear_protected, members, within_reach
-from tailcap.credit.simulation.workspace import Workspace
-from tailcap.numerics.arrays import Bools, Floats, Index, Singles
+from tailcap.credit.simulation.workspace import Workspace, aligned_rows
+from tailcap.numerics.arrays import Bools, Floats, Index, Ints, Singles
 from tailcap.numerics.jit import kernel, on_demand, summing_kernel
 from tailcap.numerics.jit.borrowing import borrowed
 
 # Rows of scratch. The first six hold weight × (m, m′, m″ / 2) for ES and then for VaR.
-_LOSS, _CENTRE, _SQUARE, _ES, _VAR, _OWN = range(6, 12)
+_LOSS, _CENTRE, _SQUARE, _ES, _VAR, _GROUP, _OTHERS, _DEEPEST, _OWN = range(6, 15)
 _ZERO, _ONE = np.float32(0), np.float32(1)
 _Moments = tuple[np.float32, np.float32, np.float32, np.float32]
 
 
-def scratch_rows(ladders: Ladders) -> int:
-    """Enough for each step and each random LGD of any obligor."""
+class Small(NamedTuple):
+    """Scratch, with a chunk's scenarios from the largest loss down."""
+
+    drivers: Singles
+    rows: Singles
+
+
+def small_scratch(ladders: Ladders) -> Small:
+    """With a row for each step and each random LGD of any obligor."""
     first, steps = ladders.obligors.first_step, ladders.steps
-    return _OWN + 1 + int(np.diff(first).max()) + int((steps.last_random - steps.first_random).max())
+    rows = _OWN + 1 + int(np.diff(first).max()) + int((steps.last_random - steps.first_random).max())
+    return Small(aligned_rows(1 + len(ladders.driver_origin), np.float32), aligned_rows(rows, np.float32))
 
 
 @on_demand
 def add_small_names(
-    ladders: Ladders, large: Bools, largest: Floats, task: Task, work: Workspace, rows: Singles
+    ladders: Ladders, skipped: Bools, largest: Floats, task: Task, work: Workspace, small: Small
 ) -> None:
-    """This overwrites `work.drivers`."""
-    task, rows = borrowed((task, rows))
+    """This also prepares the scratch for `add_small_group`."""
+    task, (drivers, rows) = borrowed((task, small))
     steps, first_step, sums, grain = ladders.steps, ladders.obligors.first_step, task.sums, task.tail.grain
     count = within_reach(task, grain)
-    _prepare(task, work.drivers, rows, count)
+    _prepare(task, drivers, rows, count)
     moments = (_ZERO, _ZERO, _ZERO, _ZERO), (_ZERO, _ZERO, _ZERO, _ZERO)
     for bucket in range(len(ladders.buckets.driver)):
-        curve, known = curve_of(ladders, bucket, work.drivers, largest, 1, work.singles, count), False
+        curve, known = curve_of(ladders, bucket, drivers, largest, 1, work.singles, count), False
         for i in range(ladders.buckets.start[bucket], ladders.buckets.start[bucket + 1]):
-            if large[i]:
+            if skipped[i]:
                 continue
             t = np.int64(first_step[i])
             moving = 0
             for k in range(steps.first_random[t], steps.last_random[t]):
                 moving += _moves(ladders, k) + (ladders.random_lgd[k, GUARANTEE] >= 0)
             if first_step[i + 1] > t + 1 or moving > 1:
-                _add_ladder(ladders, i, curve, task, rows, count)
+                _add_ladder(ladders, i, curve, task, rows, count, ladders.buckets.sharing[bucket] > 0)
                 known = False
             elif moving:
                 _add_downturn(ladders, i, curve, task, rows, count)
@@ -68,6 +81,30 @@ def add_small_names(
                     for k in range(steps.first_random[t], steps.last_random[t]):
                         mean = ladders.random_lgd[k, MEAN]
                         sums.deviation[k, measure] += _scatter(ladders, k) * mean * (1 - mean) * spread / grain
+
+
+@on_demand
+def add_small_group(
+    ladders: Ladders, bucket: int, defaults: tuple[Ints, Ints, Floats], task: Task, work: Workspace, small: Small
+) -> None:
+    task, (drivers, rows) = borrowed((task, small))
+    (scenario, step, loss), rank, unit = defaults, task.ranked.rank, 1 / task.tail.grain
+    count, far = within_reach(task, task.tail.grain), (np.inf, np.inf)  # the members differ too much for one expansion
+    for s in range(len(task.ranked.loss)):
+        rows[_GROUP, s] = 0
+    for j in range(len(step)):
+        rows[_GROUP, rank[scenario[j]]] += unit * loss[j]
+    j = 0
+    for i in range(ladders.buckets.start[bucket], ladders.buckets.start[bucket + 1]):
+        for s in range(count):
+            rows[_OTHERS, s], rows[_DEEPEST, s] = rows[_GROUP, s], -1
+        while j < len(step) and ladders.steps.obligor[step[j]] == i:
+            s = rank[scenario[j]]
+            rows[_OTHERS, s] -= unit * loss[j]
+            rows[_DEEPEST, s] = step[j] - ladders.obligors.first_step[i]
+            j += 1
+        curve = Curve(drivers, 1 + ladders.obligors.driver[i], ladders.obligors.slope, _ONE, work.singles, far, far)
+        _add_ladder(ladders, i, curve, task, rows, count, ladders.buckets.sharing[bucket] > 0)
 
 
 @kernel
@@ -151,13 +188,13 @@ def _weigh_downturn(
 
 
 @on_demand
-def _add_ladder(ladders: Ladders, i: int, curve: Curve, task: Task, rows: Singles, count: int) -> None:
+def _add_ladder(ladders: Ladders, i: int, curve: Curve, task: Task, rows: Singles, count: int, in_group: bool) -> None:
     """The general case: several steps, several LGDs that follow the factor, or a guarantee.
 
     On the way down the steps the mean and the square of the loss add up. On the way back each outcome is weighed.
     """
     curve, task, rows = borrowed((curve, task, rows))
-    steps, sums, grain = ladders.steps, task.sums, task.tail.grain
+    steps, sums, grain, mean = ladders.steps, task.sums, task.tail.grain, task.amounts.mean
     first, stop = np.int64(ladders.obligors.first_step[i]), np.int64(ladders.obligors.first_step[i + 1])
     pds, lgds = _OWN - first, _OWN + 1 + stop - first - np.int64(steps.first_random[first])
     for row in (_LOSS, _CENTRE, _SQUARE, _ES, _VAR, pds + stop):
@@ -165,19 +202,19 @@ def _add_ladder(ladders: Ladders, i: int, curve: Curve, task: Task, rows: Single
             rows[row, s] = 0
     for t in range(first, stop):
         fill_pds(curve, steps.intercept[t], i, rows, pds + t, count)
+        _take(rows, pds + t, np.float32((mean[t] - (mean[t - 1] if t > first else 0.0)) / grain), count)
         for k in _own_rows(ladders, t, first):
             if _moves(ladders, k):
                 _fill_lgds(ladders, i, k, curve, rows, lgds + k, count)
                 clear_protected(ladders, k, task.ranked, rows[lgds + k, :count])
-        for s in range(count):
-            rows[_SQUARE, s] -= rows[pds + t, s] * rows[_LOSS, s] * rows[_LOSS, s]
-            rows[_CENTRE, s] -= rows[pds + t, s] * rows[_LOSS, s]
-        _move(ladders, t, first, lgds, 1 / grain, task.amounts.mean, rows, count)
-        for s in range(count):
-            rows[_SQUARE, s] += rows[pds + t, s] * rows[_LOSS, s] * rows[_LOSS, s]
-            rows[_CENTRE, s] += rows[pds + t, s] * rows[_LOSS, s]
+                exposure, centre = ladders.random_lgd[k, EXPOSURE] / grain, ladders.random_lgd[k, CENTRE]
+                _take_moving(rows, pds + t, lgds + k, np.float32(exposure), np.float32(centre), count)
     for t in range(stop - 1, first - 1, -1):
-        es, var, es_slope, var_slope = _weigh(rows, pds + t, count)
+        increment = np.float32((mean[t] - (mean[t - 1] if t > first else 0.0)) / grain)
+        es, var, es_slope, var_slope = _weigh(rows, pds + t, increment, count)
+        if in_group:
+            more = _weigh_others(rows, pds + t, np.float32(t - first), count)
+            es, var = es + more[0], var + more[1]
         sums.reached[t, 0] += es
         sums.reached[t, 1] += var
         for k in _own_rows(ladders, t, first):
@@ -185,11 +222,9 @@ def _add_ladder(ladders: Ladders, i: int, curve: Curve, task: Task, rows: Single
             scatter = np.float32(_scatter(ladders, k) / exposure / grain)
             es, var = scatter * centre * (_ONE - centre) * es_slope, scatter * centre * (_ONE - centre) * var_slope
             if _moves(ladders, k):
-                es, var = _deviations(rows, pds + t, lgds + k, centre, scatter, count)
+                es, var = _deviations(rows, pds + t, lgds + k, np.float32(exposure / grain), centre, scatter, count)
             sums.deviation[k, 0] += exposure * es
             sums.deviation[k, 1] += exposure * var
-        if t > first:
-            _move(ladders, t, first, lgds, -1 / grain, task.amounts.mean, rows, count)
 
 
 @kernel
@@ -218,29 +253,33 @@ def _fill_lgds(ladders: Ladders, i: int, k: Index, curve: Curve, rows: Singles, 
 
 
 @kernel
-def _move(
-    ladders: Ladders, t: int, first: Index, lgds: Index, unit: float, mean: Floats, rows: Singles, count: int
-) -> None:
-    """Add `unit` times what step t alone loses on average in each scenario to the obligor's loss."""
-    increment = np.float32(unit * (mean[t] - (mean[t - 1] if t > first else 0.0)))
+def _take(rows: Singles, pd: Index, increment: np.float32, count: int) -> None:
+    """Add what a step alone loses to the obligor's loss, and to its mean and square."""
     for s in range(count):
-        rows[_LOSS, s] += increment
-    for k in _own_rows(ladders, t, first):
-        exposure, lgd = np.float32(unit * ladders.random_lgd[k, EXPOSURE]), np.float32(ladders.random_lgd[k, CENTRE])
-        for s in range(count * _moves(ladders, k)):
-            rows[_LOSS, s] += exposure * (rows[lgds + k, s] - lgd)
+        before, expected = rows[_LOSS, s], rows[pd, s] * increment
+        rows[_LOSS, s], rows[_CENTRE, s] = before + increment, rows[_CENTRE, s] + expected
+        rows[_SQUARE, s] += expected * (before + before + increment)
+
+
+@kernel
+def _take_moving(rows: Singles, pd: Index, lgd: Index, exposure: np.float32, centre: np.float32, count: int) -> None:
+    """The same for what a mean LGD adds as it leaves its centre."""
+    for s in range(count):
+        before, increment = rows[_LOSS, s], exposure * (rows[lgd, s] - centre)
+        rows[_LOSS, s], rows[_CENTRE, s] = before + increment, rows[_CENTRE, s] + rows[pd, s] * increment
+        rows[_SQUARE, s] += rows[pd, s] * increment * (before + before + increment)
 
 
 @summing_kernel
-def _weigh(rows: Singles, pd: Index, count: int) -> _Moments:
+def _weigh(rows: Singles, pd: Index, increment: np.float32, count: int) -> _Moments:
     """How much the outcome counts in which this step is the deepest, and the sums of its PD × m′.
 
-    The first is also added to that of the deeper steps.
+    The first is also added to that of the deeper steps, and the step's `increment` is taken off the loss.
     """
     es = var = es_slope = var_slope = _ZERO
     for s in range(count):
         centre, probability = rows[_CENTRE, s], rows[pd, s] - rows[pd + 1, s]
-        gap = rows[_LOSS, s] - centre
+        gap, rows[_LOSS, s] = rows[_LOSS, s] - centre, rows[_LOSS, s] - increment
         bend = gap * gap + centre * centre - rows[_SQUARE, s]
         a = probability * (rows[0, s] + gap * rows[1, s] + bend * rows[2, s])
         b = probability * (rows[3, s] + gap * rows[4, s] + bend * rows[5, s])
@@ -250,12 +289,28 @@ def _weigh(rows: Singles, pd: Index, count: int) -> _Moments:
 
 
 @summing_kernel
+def _weigh_others(rows: Singles, pd: Index, depth: np.float32, count: int) -> tuple[np.float32, np.float32]:
+    """What the rest of its group adds to that."""
+    es = var = _ZERO
+    for s in range(count):
+        others = rows[_OTHERS, s]
+        surprise = others * ((_ONE if rows[_DEEPEST, s] == depth else _ZERO) - rows[pd, s] + rows[pd + 1, s])
+        a, b = surprise * (rows[1, s] - others * rows[2, s]), surprise * (rows[4, s] - others * rows[5, s])
+        es, var, rows[_ES, s], rows[_VAR, s] = es + a, var + b, rows[_ES, s] + a, rows[_VAR, s] + b
+    return es, var
+
+
+@summing_kernel
 def _deviations(
-    rows: Singles, pd: Index, lgd: Index, mean: np.float32, scatter: np.float32, count: int
+    rows: Singles, pd: Index, lgd: Index, exposure: np.float32, mean: np.float32, scatter: np.float32, count: int
 ) -> tuple[np.float32, np.float32]:
-    """The sums for a random LGD less its mean: from its move with the factor, and from its scatter."""
+    """The sums for a random LGD less its mean: from its move with the factor, and from its scatter.
+
+    The move is taken off the loss.
+    """
     es = var = _ZERO
     for s in range(count):
         moved, spread = rows[lgd, s] - mean, scatter * rows[lgd, s] * (_ONE - rows[lgd, s]) * rows[pd, s]
+        rows[_LOSS, s] -= exposure * moved
         es, var = es + moved * rows[_ES, s] + spread * rows[1, s], var + moved * rows[_VAR, s] + spread * rows[4, s]
     return es, var

@@ -12,7 +12,7 @@ import numpy as np
 from tailcap.core.montecarlo.tail import Tail
 from tailcap.credit.simulation.kernels import chunk_at, defaults_in
 from tailcap.credit.simulation.layout import Ladders, Outputs
-from tailcap.credit.simulation.small_names import add_small_names
+from tailcap.credit.simulation.small_names import Small, add_small_group, add_small_names
 from tailcap.credit.simulation.tail_groups import add_group
 from tailcap.credit.simulation.tail_guarantors import add_guarantors
 from tailcap.credit.simulation.tail_terms import (
@@ -27,7 +27,7 @@ from tailcap.credit.simulation.tail_terms import (
 )
 from tailcap.credit.simulation.weighted import add_as_fallen
 from tailcap.credit.simulation.workspace import Block, Chunk, Workspace
-from tailcap.numerics.arrays import Bits, Bools, Floats, Ints, Singles
+from tailcap.numerics.arrays import Bits, Bools, Floats, Ints
 from tailcap.numerics.jit import kernel, on_demand
 from tailcap.numerics.jit.borrowing import borrowed
 from tailcap.numerics.streams import word_at
@@ -40,9 +40,11 @@ class Plan(NamedTuple):
     amounts: Amounts
     tail: Tail
     large: Bools
-    """The obligors whose own defaults are taken out. The others go to `add_small_names`."""
+    """The obligors whose own defaults are taken out. The others go to `small_names`."""
+    not_alone: Bools
+    """These, and the members of groups."""
     wanted: Bools
-    """Those whose defaults are found again: these, and the obligors of guaranteed amounts."""
+    """Those whose defaults are found again: those, and the obligors of guaranteed amounts."""
     retraced: Ints
     """The buckets that it takes."""
     has_small: bool
@@ -69,8 +71,8 @@ class Seen(NamedTuple):
 
 
 @kernel
-def add_block(ladders: Ladders, plan: Plan, seen: Seen, work: Workspace, rows: Singles) -> None:
-    """`work` is as the run got it. `rows` is scratch for `add_small_names`."""
+def add_block(ladders: Ladders, plan: Plan, seen: Seen, work: Workspace, small: Small) -> None:
+    """`work` is as the run got it."""
     ranked, sums = seen.ranked, seen.sums
     for first in range(0, len(seen.loss), ladders.chunk):
         chunk = chunk_at(first, ladders, seen.block, work)
@@ -79,14 +81,16 @@ def add_block(ladders: Ladders, plan: Plan, seen: Seen, work: Workspace, rows: S
         by_scenario = ranked[0, :size], ranked[1, :size], ranked[2, :size], seen.rank[0], seen.rank[1]
         own = Ranked(ranked[3:], *by_scenario, chunk.depth, seen.event_share)
         task = Task(own, plan.amounts, plan.tail, sums, seen.fresh, word_at(chunk.lgd_seed, -2))
-        if len(plan.retraced):
-            _add_retraced(ladders, plan, seen, chunk, task, work)
         if plan.has_small:
-            add_small_names(ladders, plan.large, chunk.largest, task, work, rows)
+            add_small_names(ladders, plan.not_alone, chunk.largest, task, work, small)
+        if len(plan.retraced):
+            _add_retraced(ladders, plan, seen, chunk, task, work, small)
 
 
 @on_demand
-def _add_retraced(ladders: Ladders, plan: Plan, seen: Seen, chunk: Chunk, task: Task, work: Workspace) -> None:
+def _add_retraced(
+    ladders: Ladders, plan: Plan, seen: Seen, chunk: Chunk, task: Task, work: Workspace, small: Small
+) -> None:
     """The guarantors' buckets come twice, as their terms need all stakes."""
     buckets, stakes, sums = ladders.buckets, seen.stakes, seen.sums
     for t in range(len(stakes)):
@@ -104,10 +108,14 @@ def _add_retraced(ladders: Ladders, plan: Plan, seen: Seen, chunk: Chunk, task: 
             elif buckets.as_fallen[bucket]:
                 count = len(defaults[0])
                 add_as_fallen(ladders, bucket, count, chunk, work, seen.tail_weights, sums.reached, sums.deviation)
-            elif buckets.sharing[bucket] > 0 and not guarantors:
-                add_group(ladders, bucket, defaults, task, work)
-            elif not guarantors:
+            elif guarantors:
+                continue
+            elif buckets.sharing[bucket] == 0:
                 _add_large_names(ladders, bucket, defaults, plan.large, task, work)
+            elif plan.large[buckets.start[bucket]]:
+                add_group(ladders, bucket, defaults, task, work)
+            else:
+                add_small_group(ladders, bucket, defaults, task, work, small)
 
 
 @kernel

@@ -120,7 +120,7 @@ class CreditRisk(DefaultLoss):
 
     @cached_property
     def part(self) -> Part:
-        return Loans([self.events], self.aim)
+        return Loans.of(self.events, self.aim)
 
     @property
     def factors(self) -> NamedFactors:
