@@ -28,10 +28,11 @@ def test_the_flat_default_is_the_weighted_average_of_the_built_in_matrix():
     assert (pairs * SECTOR_CORRELATION).sum() / pairs.sum() == pytest.approx(0.56, abs=0.005)
 
 
-def test_the_books_own_correlation_wins_and_retail_keeps_basels():
+def test_the_books_own_correlation_wins_and_retail_is_raised_like_a_corporate():
     own = book("a", "b", "b", asset_correlation=[0.5, None, None], asset_class=["bank", "mortgage", "bank"])
     model = tailcap.Dependence(asset_correlation={"highest": 0.3, "lowest": 0.3}).factor_model(own)
-    assert model.loading**2 == pytest.approx([0.5, 0.15, 0.3])
+    corporate = 0.12 + 0.12 * np.exp(-50 * own.pd[1])
+    assert model.loading**2 == pytest.approx([0.5, 0.15 * 0.3 / corporate, 0.3])
 
 
 def test_keywords_in_capitals_and_numbers_in_quotes():
