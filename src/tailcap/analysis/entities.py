@@ -174,20 +174,23 @@ class _Alone:
 def _standalone(
     inputs: Inputs, entities: list[_Alone], own: Mapping[str, Result], notes: list[Note]
 ) -> dict[int, Level]:
-    """An entity that is just one whole part has that part's own result. The others are simulated together."""
-    found, totals = dict[int, Level](), dict[int, Sum]()
+    """An entity that is just one whole part has that part's own result.
+
+    Each other one has its own run. In a common one the aim would follow the largest, and miss a small one's tail.
+    """
+    found = dict[int, Level]()
     for place, entity in enumerate(entities):
         if len(entity.held) == 1 and (name := next(iter(entity.held))) in own and entity.held[name].all():
             found[place] = own[name].levels[-1]
             continue
         try:
-            totals[place] = entity.loss(inputs.bank)
+            loss = entity.loss(inputs.bank)
         except InputError as error:
             notes.append(warning("standalone-unknown", f"An entity's stand-alone capital is not computed: {error}"))
-    if totals:
-        together = simulate_together(inputs, list(totals.values()), _STREAM, precision=_PRECISION)
-        notes += (note.about("The entities") for note in together.notes)
-        found |= {place: together.level(output) for output, place in enumerate(totals)}
+            continue
+        alone = simulate_together(inputs, [loss], _STREAM, precision=_PRECISION)
+        notes += (note.about("The entities") for note in alone.notes)
+        found[place] = alone.level(0)
     return found
 
 
