@@ -181,3 +181,18 @@ def test_an_entity_under_stress_needs_what_its_own_run_gives(tmp_path):
     assert analysis.sections["entities"]["Leasing"].stress == {}
     tailcap.write_report(analysis, tmp_path / "saved")
     assert tailcap.load(tmp_path / "saved").sections["entities"]["Parent"] == parent
+
+
+def test_a_tiny_entity_with_a_risk_of_its_own_gets_its_own_aim():
+    loans = {"exposure": [1e6] * 2000, "pd": [0.01] * 2000, "entity": ["Parent"] * 2000}
+    small = [
+        {"name": name, "distribution": "normal", "std": std, "labels": {"entity": "Agency"}}
+        for name, std in (("fees", 3e3), ("costs", 4e3))
+    ]
+    links = {"factor_correlation": {"economy": {"fees": 0, "costs": 0}}}
+    run = {"group_by": ["entity"], "models": ["simulation"]}
+    found = tailcap.run(
+        tailcap.read_book(loans), risks=small, aggregation=links, run=run, simulation={"scenarios": 8192}
+    )
+    agency = found.sections["entities"]["Agency"]
+    assert abs(agency.standalone - 5e3 * 3.09023) < 4 * agency.standalone_se < 0.02 * agency.standalone

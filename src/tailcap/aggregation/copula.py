@@ -26,6 +26,7 @@ _MOST_KEPT = 2**21  # scenarios of a simulated distribution
 _MOST_COMPARED = 2**16  # scenarios of the copula on which those of a distribution's sections are tried
 # The two errors of the total, as shares of the precision asked for. Their squares add up to less than 1.
 _PART_PRECISION, _COPULA_PRECISION = 0.8, 0.5
+_MINOR = 16  # a part that is up to so many times smaller than the largest may be less precise, by the root of that
 
 
 class _Distribution(NamedTuple):
@@ -89,7 +90,9 @@ def _distribution(
         return _Distribution(risk.marginal)
     if alone.std[place] == 0:
         return _Distribution(Normal(risk.part.expected_loss, 0.0))
-    return _simulated(risk.part, request, settings.apart(2 + place, _PART_PRECISION), progress)
+    tails = alone.figures[-1, 1] - alone.expected_loss
+    looser = math.sqrt(tails.max() / max(tails[place], tails.max() / _MINOR)) if tails.max() > 0 else 1.0
+    return _simulated(risk.part, request, settings.apart(2 + place, looser * _PART_PRECISION), progress)
 
 
 def _simulated(part: Part, request: Request, settings: SimulationSettings, progress: Progress | None) -> _Distribution:

@@ -35,7 +35,7 @@ _ENOUGH_WITHOUT_EXCEEDANCES = 2**18
 _REMEMBERED_BATCHES = 8192  # their totals are kept whole, which saves a replay one pass
 _REMEMBERED_FACTORS = 2**15  # batches times factors: 34 MB
 _PILOT_BY_DIRECTION = 48
-_LONG_RUN = 2**17  # scenarios: it pays to aim so many with a second, larger pilot
+_LONG_RUN, _LONG_RUN_BLOCKS = 2**17, 64  # it pays to aim so many scenarios, or blocks, with a second, larger pilot
 _SECOND_PILOT = 2**13
 _MOST_STEP = 8  # a round makes a run at most so many times as long
 _WORTH_RESTARTING = 4  # times the scenarios so far
@@ -271,9 +271,9 @@ def _run_rounds(run: Run, bodies: Sequence[Body], lacking: Callable[[Run], float
     batch = _batch_size(most)
     target = settings.scenarios or max(_FEWEST_BATCHES * batch, 2 * run.part.block_size)
     summaries: list[list[Summary]] = []
-    done, needed = 0, float(target)
+    done, needed, long_run = 0, float(target), min(_LONG_RUN, _LONG_RUN_BLOCKS * run.part.block_size)
     while done < min(target, most):
-        if run.broad and min(needed, most) >= max(_LONG_RUN, _WORTH_RESTARTING * done):
+        if run.broad and min(needed, most) >= max(long_run, _WORTH_RESTARTING * done):
             return None
         blocks = run.further_blocks(min(target, most), most)
         summaries += run.map(partial(_summarise, run, bodies), blocks, "Simulating")
