@@ -74,20 +74,20 @@ def entities_of(inputs: Inputs) -> Mapping[str, float] | None:
 
 def _entities(available: Mapping[str, float], inputs: Inputs) -> tuple[Distinct, dict[str, float]]:
     """The entity of each position in the total, and the available capital under the entities' own spelling."""
-    positions = inputs.positions_of(inputs.bank.names)
-    if available and not positions.has(ENTITY):
+    if available and not inputs.positions.has(ENTITY):
         raise InputError(
             'capital.entities needs a column "entity" in some part, or labels such as '
             'market.labels = { entity = "Parent" }.'
         )
-    found = distinct(positions.text(ENTITY))
-    places = find(pl.Series(list(available), dtype=pl.String), found.values)
+    known = distinct(inputs.positions.text(ENTITY)).values.drop_nulls()
+    places = find(pl.Series(list(available), dtype=pl.String), known)
     if unknown := [name for name, place in zip(available, places, strict=True) if place < 0]:
-        known = found.values.drop_nulls()
         raise InputError(f'capital.entities: no position belongs to "{unknown[0]}". {suggestion(unknown[0], known)}')
     if len(set(places)) < len(places):
         raise InputError("capital.entities names one entity twice, in different spellings.")
-    return found, dict(zip(found.values.gather(places), available.values(), strict=True))
+    names, counted = inputs.positions.text(ENTITY), inputs.positions.rows
+    found = distinct(pl.concat([names[counted[name]] for name in inputs.bank.names]))
+    return found, dict(zip(known.gather(places), available.values(), strict=True))
 
 
 def check_entities(available: Mapping[str, float], inputs: Inputs) -> Iterator[Note]:
@@ -100,6 +100,9 @@ def check_entities(available: Mapping[str, float], inputs: Inputs) -> Iterator[N
             'column, or set labels = { entity = "..." } in its table.'
         )
         yield warning("no-entity", message)
+    if outside := quoted(name for name in given if name not in names):
+        message = f"The total has no position of {outside}, so whether it has enough capital is not known."
+        yield warning("standalone-unknown", message)
     if given and (lacking_capital := [name for name in names.drop_nulls() if name not in given]):
         yield info("entity-without-capital", f"capital.entities has no amount for {quoted(lacking_capital)}.")
     if len(names) > _MOST_ENTITIES:

@@ -17,7 +17,7 @@ _OF_THE_BANK = (
     Step("stress", lambda inputs: inputs.project.stress or None, run_stress, check_stress, ["own", "aggregation"]),
     Step("adequacy", adequacy.available, adequacy.run_adequacy, adequacy.check_adequacy, ["total", "stress"]),
     Step("limits", lambda inputs: inputs.project.limits or None, limits.run_limits, limits.check_limits, limits.needs),
-    Step("large_exposures", large_exposures.tier1, large_exposures.run_large_exposures, large_exposures.check),
+    Step("large_exposures", large_exposures.tier1, large_exposures.run_large_exposures),
 )
 
 

@@ -125,7 +125,7 @@ class _Screen:
                 if (height := self.height(block)) > left and blocks:
                     break
                 blocks.append(block)
-                left, whole = left - height, whole + (table.body <= most + 1)
+                left, whole = left - height, whole + (not _left_out(table, most))
             if len(blocks) == len(tables) and left >= 0:
                 break
         return blocks, whole
@@ -133,7 +133,7 @@ class _Screen:
     def table(self, table: Table, most: int | None = None) -> Block:
         """Cut to `most` rows of one line each, or else in full."""
         title, rows = formatted(table, self._currency)
-        left_out = table.body - most if most and table.body > most + 1 else 0
+        left_out = _left_out(table, most) if most else 0
         rows = [[_line(cell) for cell in row] for row in rows[: table.body - left_out] + rows[table.body :]]
         rows = aligned(table, rows, lambda missing: " " * len(missing))
         headings, texts = list(map(_line, table.columns)), [kind == "text" for kind in table.columns.values()]
@@ -147,6 +147,12 @@ class _Screen:
             grid.add_row(*(Text((shortened(x, w) if most else x) if text else x.rjust(w)) for x, text, w in cells))
         caption = (f"{left_out:,} more rows are left out. " if left_out else "") + table.caption
         return [Text(_line(title), "bold"), grid, *([Text(_line(caption.strip()), "dim")] if caption else [])]
+
+
+def _left_out(table: Table, most: int) -> int:
+    """A single row takes no more room than saying that it is left out."""
+    beyond = table.body - max(most, table.always_shown)
+    return beyond if beyond > 1 else 0
 
 
 def _widths(headings: Sequence[str], texts: Sequence[bool], rows: Sequence[Sequence[str]], room: int) -> list[int]:

@@ -102,6 +102,16 @@ def test_the_exposures_count_in_limits_and_large_exposures(tmp_path):
     assert (result["large_exposures"][0]["name"], result["large_exposures"][0]["exposure"]) == ("C0", 14)
 
 
+def test_outside_the_total_they_are_still_large_exposures_and_the_rest_warns(tmp_path):
+    book = pl.DataFrame({"obligor": ["C0", "Other"], "exposure": [8.0, 5.0], "pd": 0.01, "entity": "Bank"})
+    tables = {"book": {"path": book}, "capital": {"tier1": 50, "entities": {"Bank": 9, "Broker": 1}}}
+    tables |= {"limits": [{"by": "obligor", "measure": "exposure", "max": 12}], "aggregation": {"include": ["credit"]}}
+    analysis = derivatives(tmp_path, cube(np.array([[2.0, 10.0]])), tables, labels={"entity": "Broker"})
+    assert analysis.sections["large_exposures"].rows[0].exposure == 14
+    assert list(analysis.sections["entities"].by_name) == ["Bank"]
+    assert {"limits-leave-out", "standalone-unknown"} <= {note.code for note in analysis.notes}
+
+
 @pytest.mark.parametrize(
     ("table", "message"),
     [

@@ -57,6 +57,7 @@ def limits_after(
     left[old.positions.rows[part]] = ~stays
     came[new.positions.rows[part]][np.count_nonzero(stays) :] = 1
     usages, notes = list[UsageAfter](), [*new.notes, *_unplaced(settings, new.positions, part, came > 0)]
+    notes += limits.on_parts_left_out(before) if settings else ()
     rules = zip(
         settings,
         rules_of(settings, old.positions, [new.positions]),
@@ -66,16 +67,16 @@ def limits_after(
     for place, (limit, first, second) in enumerate(rules, 1):
         was, now = Standing.of(first, old), Standing.of(second, new)
         earlier = _places(second.names, first.names)
-        before, breached, shrunk = (np.r_[each, 0][earlier] for each in (was.values, was.breached, first.sums(left)))
+        value, breached, shrunk = (np.r_[each, 0][earlier] for each in (was.values, was.breached, first.sums(left)))
         grown, pushed = second.sums(came) > 0, now.breached & (breached == 0)
         own = dict(now.usages(grown | pushed | (shrunk > 0), limit, place))
-        usages += (UsageAfter(**vars(own[k]), before=float(before[k]), breached_before=bool(breached[k])) for k in own)
+        usages += (UsageAfter(**vars(own[k]), before=float(value[k]), breached_before=bool(breached[k])) for k in own)
         noise = np.hypot(now.errors, np.r_[was.errors, 0][earlier])
-        worse = pushed | (grown & (now.values > before - 2 * noise))  # unless the deal clearly eases it
+        worse = pushed | (grown & (now.values > value - 2 * noise))  # unless the deal clearly eases it
         if own and noise.any():
             notes.append(info("limits-simulated-twice", _TWICE))
         notes += limits.remarks([usage for k, usage in own.items() if worse[k]], "would be breached")
-    exposures = list(_exposures(tier1, old.positions, new.positions)) if tier1 else []
+    exposures = list(_exposures(tier1, before.positions, after.positions)) if tier1 else []
     notes += large_exposures.remarks([row for row in exposures if row.exposure > row.before], "would be above")
     return usages, exposures, notes
 

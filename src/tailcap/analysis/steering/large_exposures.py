@@ -12,7 +12,7 @@ from tailcap.analysis.inputs import Inputs
 from tailcap.analysis.steering.limits import ROUNDING
 from tailcap.analysis.steering.rules import Rule, Terms
 from tailcap.core.distinct import distinct
-from tailcap.core.errors import InputError, listed
+from tailcap.core.errors import listed
 from tailcap.core.guarantees import find, guarantor_names, no_names
 from tailcap.core.notes import Note, warning
 from tailcap.core.record import WHOLE, Record
@@ -52,14 +52,9 @@ def tier1(inputs: Inputs) -> float | None:
     return capital.tier1 if capital and any(each.has_clients for each in inputs.holdings.values()) else None
 
 
-def check(_: float, inputs: Inputs) -> list[Note]:
-    if not inputs.positions_of(inputs.bank.names).clients.any():
-        raise InputError("capital.tier1 is for large exposures, and the total has no part with positions.")
-    return []
-
-
 def run_large_exposures(tier1: float, inputs: Inputs) -> LargeExposures:
-    rows = tuple(large_exposures(tier1, inputs.positions_of(inputs.bank.names)).values())
+    """Of all parts, since an exposure is large whether or not the total counts its risk."""
+    rows = tuple(large_exposures(tier1, inputs.positions).values())
     return LargeExposures(rows, tuple(remarks(rows, "is above")))
 
 

@@ -10,7 +10,7 @@ from tailcap.aggregation.ledger import Ledger
 from tailcap.analysis.inputs import Inputs
 from tailcap.analysis.steering.rules import Rule, rules_of, selection
 from tailcap.analysis.totals import plain_ledger
-from tailcap.core.errors import listed
+from tailcap.core.errors import listed, quoted
 from tailcap.core.horizon import span
 from tailcap.core.notes import Note, info, warning
 from tailcap.core.record import WHOLE, Record
@@ -112,11 +112,18 @@ def needs(limits: Sequence[LimitSettings]) -> list[str]:
 
 def check_limits(limits: Sequence[LimitSettings], inputs: Inputs) -> list[Note]:
     rules_of(limits, inputs.positions_of(inputs.bank.names))
-    if (horizon := inputs.bank.horizon) == 1 or all(each.measure == "exposure" for each in limits):
-        return []
-    return [
-        info("limits-at-horizon", f"Limits on capital and expected loss are held against those of {span(horizon)}.")
-    ]
+    notes = list(on_parts_left_out(inputs))
+    if (horizon := inputs.bank.horizon) != 1 and any(each.measure != "exposure" for each in limits):
+        message = f"Limits on capital and expected loss are held against those of {span(horizon)}."
+        notes.append(info("limits-at-horizon", message))
+    return notes
+
+
+def on_parts_left_out(inputs: Inputs) -> Iterator[Note]:
+    outside = (name for name, each in inputs.holdings.items() if each.has_clients and name not in inputs.bank.names)
+    if names := quoted(outside):
+        message = f"Limits count only the parts in the total, so the positions of {names} use up none of them."
+        yield warning("limits-leave-out", message)
 
 
 def run_limits(limits: Sequence[LimitSettings], inputs: Inputs, ledger: Ledger | None = None) -> Limits:

@@ -57,6 +57,7 @@ def _drivers(found: Comparison) -> Table:
         [["Old", found.old, found.old_se], *steps, ["New", found.new, found.new_se]],
         "Each step is taken after those above it, and all on the same scenarios.",
         footer=1,
+        always_shown=1 + len(steps),
     )
 
 

@@ -146,7 +146,7 @@ def _moves(
         notes.append(warning("rates-not-shared", message))
     if currencies[0].history:
         moves, named = historical_moves(currencies, notes)
-        notes += [_compared(*other, moves[0])] if other else []
+        notes += [_compared(*other, moves[0])] if other and parts[other[0]].horizon == 1 else []
         return moves, named
     if other:
         notes.append(info("rates-shared", f'Without interest.history, rates move as in the model of "{other[0]}".'))

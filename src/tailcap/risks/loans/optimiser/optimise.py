@@ -12,8 +12,9 @@ from pydantic import Field, model_validator
 
 from tailcap.analysis.inputs import Inputs, open_inputs
 from tailcap.analysis.steering import large_exposures
+from tailcap.analysis.steering.deals import has_limits
 from tailcap.analysis.steering.large_exposures import LargeExposure
-from tailcap.analysis.steering.limits import Usage, limits_of
+from tailcap.analysis.steering.limits import Usage, limits_of, on_parts_left_out
 from tailcap.core.book import Book
 from tailcap.core.display import Tabular
 from tailcap.core.errors import InputError
@@ -134,6 +135,7 @@ def find_optimum(inputs: Inputs, by: str, lowest: float, highest: float) -> Opti
     limits = limits_of(project.limits or (), new)
     large = tuple(large_exposures.large_exposures(search.tier1, new.positions).values()) if search.tier1 else ()
     notes = [*inputs.notes("The optimiser"), *old.notes]
+    notes += on_parts_left_out(inputs) if has_limits(inputs) else ()
     notes += (*limits.notes, *large_exposures.remarks(large, "is above"), *_remarks(inputs, change, error))
     return Optimum(
         by=search.by,
