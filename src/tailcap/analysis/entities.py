@@ -42,14 +42,14 @@ class UnderStress(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Entity:
-    standalone: float | None
-    """The capital that it would need as a bank of its own. None where a part cannot be split."""
-    standalone_se: float | None
-    contribution: float | None
+    standalone: float | None = None
+    """The capital that it would need as a bank of its own. None where a part cannot be split, or is left out."""
+    standalone_se: float | None = None
+    contribution: float | None = None
     """To the group's capital."""
-    contribution_se: float | None
+    contribution_se: float | None = None
     available: float | None
-    surplus: float | None
+    surplus: float | None = None
     """Available less stand-alone capital."""
     stress: Mapping[str, UnderStress] = field(default_factory=dict)
     """By scenario, where its available capital is given."""
@@ -144,6 +144,7 @@ def run_entities(
             notes += (
                 note.about(f'Stress "{scenario}"') for note in _on_shortfall(name, has, x.required, x.required_se)
             )
+    entities |= {name: Entity(available=has) for name, has in given.items() if name not in names}
     return Entities(dict(sorted(entities.items(), key=lambda pair: -(pair[1].standalone or 0))), once(notes))
 
 

@@ -21,7 +21,7 @@ from tailcap.core.holding import Holding
 from tailcap.core.montecarlo.part import Aim
 from tailcap.core.montecarlo.runner import SimulationSettings
 from tailcap.core.montecarlo.sums import Member, Sum
-from tailcap.core.notes import Note, Severity
+from tailcap.core.notes import Note, Severity, warning
 from tailcap.core.result import Measure, Progress, Request
 from tailcap.core.settings import Settings
 from tailcap.inputs.aggregation import AggregationTable
@@ -150,6 +150,15 @@ class Inputs:
         of_the_run = honoured.given(None, None, sorted(self.project.run.changed()))
         shocked = self.credit is not None and not self.credit.events.factors.gaussian
         return {"dependence.copula": "warning", **of_the_run} if shocked else of_the_run
+
+    def on_simulating(self, subject: str) -> Iterator[Note]:
+        """For a result called `subject` that simulates the total, whatever the project's methods are."""
+        if (terms := self.project.aggregation) and "simulation" not in terms.methods and len(self.bank.names) > 1:
+            message = (
+                f"{subject} simulates the total, which aggregation.methods does not. So it starts from another "
+                'capital than the headline. Add "simulation" to the methods.'
+            )
+            yield warning("headline-not-simulated", message)
 
     def notes(self, subject: str) -> list[Note]:
         """On the bank, for a result called `subject`."""

@@ -84,7 +84,7 @@ def sensitivity_of(inputs: Inputs) -> Sensitivity:
     bank, request = inputs.bank, inputs.request()
     base = whole(bank, request, inputs.options.model_copy(update={"contributions": False}), inputs.progress)[0]
     row, capital = base.levels[-1], base.levels[-1].capital or 0.0
-    notes, bars = [*bank.notes, *base.notes], []
+    notes, bars = [*bank.notes, *inputs.on_simulating("The sensitivity"), *base.notes], []
     by_name = {each.name: each for each in _assumptions(inputs, inputs.project.sensitivity or SensitivitySettings())}
     for name, values, text, changed in by_name.values():
         try:

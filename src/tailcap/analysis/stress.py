@@ -86,7 +86,7 @@ class Stresses(Record):
 
 def check_stress(settings: Sequence[StressSettings], inputs: Inputs) -> list[Note]:
     notes = [note for name, stress in named(settings).items() for note in _changed(name, stress, inputs)[1]]
-    return [*inputs.notes("The stress test"), *notes]
+    return [*inputs.notes("The stress test"), *inputs.on_simulating("The stress test"), *notes]
 
 
 def run_stress(
@@ -100,7 +100,7 @@ def run_stress(
     banks = {name: bank for name, (bank, _) in changed.items()}
     free = {name: replace(bank, fixed={}) if bank.fixed else bank for name, bank in banks.items()}
     results = _compared(list(dict.fromkeys([*banks.values(), *free.values()])), base, alone, inputs)
-    scenarios, notes = {}, [*inputs.bank.notes, *base.notes]
+    scenarios, notes = {}, [*inputs.bank.notes, *inputs.on_simulating("The stress test"), *base.notes]
     for name, bank in banks.items():
         scenarios[name] = replace(results[bank], afterwards=bare(results[free[name]]) if bank.fixed else None)
         notes += changed[name][1]

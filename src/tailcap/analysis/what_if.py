@@ -86,7 +86,7 @@ class Pricer:
         """Unless it is `prepared`, it keeps no scenarios and simulates the bank for each trade."""
         self._inputs, self._kept = inputs, Kept.of(inputs) if prepared else None
         self._desks: dict[str, Desk] = {}
-        self._notes = inputs.notes("What-if")
+        self._notes = [*inputs.notes("What-if"), *inputs.on_simulating("What-if")]
 
     def what_if(
         self,

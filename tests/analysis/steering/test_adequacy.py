@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import tailcap
-from tests.analysis.steering.books import LOSS, codes, exact, run
+from tests.analysis.steering.books import LOANS, LOSS, TABLES, codes, exact, run
 
 
 def beyond(distribution, amount):
@@ -52,3 +52,26 @@ def test_too_little_capital_is_a_warning_also_without_a_simulation_in_the_run():
     assert "capital-short" in codes(analysis)
     assert np.abs(section.required - exact().es(0.999) + exact().mean) < 4 * section.required_se
     assert codes(run(capital={"available": 30})) == []
+
+
+@pytest.mark.parametrize("method", ["sum", "square-root", "copula"])
+def test_a_stress_needs_no_less_than_the_headline_by_any_method(method):
+    stress = [{"name": "none", "pd_scale": 1}, {"name": "slump", "factor_quantiles": {"economy": 0.1}}]
+    tables = {"market": {"std": 5, "factor_correlation": 0.2}, "aggregation": {"methods": [method]}}
+    analysis = run(capital={"available": 100}, stress=stress, **tables)
+    none, slump = analysis.sections["adequacy"].stress.values()
+    assert (none.required, slump.capital_after) == pytest.approx([analysis.answer.capital] * 2)
+    assert slump.required > analysis.answer.capital
+    assert "headline-not-simulated" in codes(analysis)
+
+
+def test_every_decision_warns_that_it_simulates_a_total_which_the_headline_adds_up():
+    project = TABLES | {"book": {"path": LOANS}, "market": {"std": 5}, "aggregation": {"methods": ["sum"]}}
+    project["simulation"] = {"scenarios": 4096}
+    for found in (
+        tailcap.what_if(project, remove=LOANS["id"][0]),
+        tailcap.compare(project, project),
+        tailcap.sensitivity(project),
+        tailcap.optimise(project, "sector"),
+    ):
+        assert "headline-not-simulated" in codes(found)

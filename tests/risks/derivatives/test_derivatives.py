@@ -108,7 +108,7 @@ def test_outside_the_total_they_are_still_large_exposures_and_the_rest_warns(tmp
     tables |= {"limits": [{"by": "obligor", "measure": "exposure", "max": 12}], "aggregation": {"include": ["credit"]}}
     analysis = derivatives(tmp_path, cube(np.array([[2.0, 10.0]])), tables, labels={"entity": "Broker"})
     assert analysis.sections["large_exposures"].rows[0].exposure == 14
-    assert list(analysis.sections["entities"].by_name) == ["Bank"]
+    assert analysis.sections["entities"]["Broker"].surplus is None
     assert {"limits-leave-out", "standalone-unknown"} <= {note.code for note in analysis.notes}
 
 

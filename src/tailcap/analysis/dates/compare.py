@@ -87,6 +87,7 @@ def compare(old: Source, new: Source, *, progress: Progress | None = None, **tab
 def compare_inputs(old: Inputs, new: Inputs) -> Comparison:
     """`new` is what a run of that project gives. `old` is that less the change: a run's figure within its error."""
     request, notes, of_parts = new.request(), _on_the_projects(old, new), ways(old, new)
+    notes += new.on_simulating("The comparison")
     own = old.bank.notes, new.bank.notes
     totals = path(old, new, of_parts, notes)
     after, new_shares = whole(new.bank, request, new.options, new.progress)

@@ -1,9 +1,10 @@
 """Available against required capital, and the probability that losses use it up."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from tailcap.aggregation.bank import Bank
+from tailcap.aggregation.model import bare
 from tailcap.analysis.inputs import Inputs
 from tailcap.analysis.stress import Stresses
 from tailcap.analysis.totals import Capital, by_year
@@ -124,6 +125,13 @@ def _covers(
     return CoverByYear(**{key: x for key, x in vars(years[-1]).items() if key != "year"}, years=tuple(years))
 
 
+def _raised(result: Result, gap: float) -> Result:
+    """A stress is simulated. What the total's own method asks beyond the simulation, it asks afterwards too."""
+    *earlier, last = result.years
+    row = replace(last.levels[-1], capital=(last.levels[-1].capital or 0.0) + gap)
+    return replace(bare(result), years=(*earlier, replace(last, levels=(*last.levels[:-1], row))))
+
+
 def run_adequacy(available: float, inputs: Inputs, total: Capital, stress: Stresses | None) -> Adequacy:
     """Under a stress the bank must take the scenario's further loss, and then still carry its risks."""
     result = by_year(total.result, inputs.bank, inputs)
@@ -134,9 +142,8 @@ def run_adequacy(available: float, inputs: Inputs, total: Capital, stress: Stres
             own.expected_loss - usual.expected_loss
             for own, usual in zip(scenario.years, stress.base.years, strict=True)
         ]
-        stressed[name] = _covers(
-            available, scenario.afterwards or scenario, stress.banks_afterwards[name], losses, inputs
-        )
+        after = _raised(scenario.afterwards or scenario, base.required - (stress.base.levels[-1].capital or 0.0))
+        stressed[name] = _covers(available, after, stress.banks_afterwards[name], losses, inputs)
     notes = [*result.notes, *base.remarks()]
     notes += (note.about(f'Stress "{name}"') for name, each in stressed.items() for note in each.remarks())
     if not total.is_simulated:

@@ -120,7 +120,7 @@ def _deposits(
 def _notes(amount: Floats, deposits: Floats, core: Floats, term: Floats) -> Iterator[Note]:
     if len(deposits):
         message = (
-            f"{counted(len(deposits), 'row')} without a time, of {-deposits.sum():,.0f}, are deposits. Their core, "
+            f"Deposits are the {-deposits.sum():,.0f} in {counted(len(deposits), 'row')} without a time. Their core, "
             f"{-(deposits * core).sum():,.0f}, runs off evenly over its term, and the rest reprices at once."
         )
         yield info("deposits-spread", message)

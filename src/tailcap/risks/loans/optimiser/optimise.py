@@ -134,7 +134,7 @@ def find_optimum(inputs: Inputs, by: str, lowest: float, highest: float) -> Opti
     error = math.hypot(first.capital_se or 0.0, second.capital_se or 0.0)
     limits = limits_of(project.limits or (), new)
     large = tuple(large_exposures.large_exposures(search.tier1, new.positions).values()) if search.tier1 else ()
-    notes = [*inputs.notes("The optimiser"), *old.notes]
+    notes = [*inputs.notes("The optimiser"), *inputs.on_simulating("The optimiser"), *old.notes]
     notes += on_parts_left_out(inputs) if has_limits(inputs) else ()
     notes += (*limits.notes, *large_exposures.remarks(large, "is above"), *_remarks(inputs, change, error))
     return Optimum(

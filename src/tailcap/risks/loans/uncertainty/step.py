@@ -66,6 +66,7 @@ def check_uncertainty(settings: UncertaintySettings, inputs: Inputs) -> Iterator
     if CREDIT not in inputs.bank.names:
         raise InputError("uncertainty.draws holds parameters of the loan book, which the total leaves out.")
     yield from notes
+    yield from inputs.on_simulating("The range under uncertain parameters")
     others = " The other parts keep their parameters." if len(inputs.bank.names) > 1 else ""
     message = "bear on the range of capital and its add-on alone. Every other figure rests on the project's parameters."
     yield info("uncertainty-scope", f"The {counted(len(draws), 'draw')} of the loans' parameters {message}{others}")
