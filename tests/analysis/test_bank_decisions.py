@@ -153,6 +153,7 @@ def test_a_loan_changes_the_total(tmp_path):
     result = tailcap.what_if(project, add=tmp_path / "deals.csv", measure="es")
     before, after = Exact(0.7), Exact(0.7, loans=banks.LOANS + 3)
     assert result.parts == ("credit", "bonds")
+    assert result.net_of_income == ("bonds",)
     assert (
         abs(result.es.change - (after.es(0.999) - before.es(0.999))) < 4 * result.es.change_se < 0.05 * result.es.change
     )

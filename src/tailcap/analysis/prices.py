@@ -51,6 +51,8 @@ class WhatIf(Record, Tabular):
     """The one that is traded. `exposure` is its own."""
     parts: tuple[str, ...]
     """Those of the total, to which the other figures refer."""
+    net_of_income: tuple[str, ...] = ()
+    """Those whose loss is net of what they earn. A spread there comes on top of that."""
     limits: tuple[UsageAfter, ...] = ()
     large_exposures: tuple[ExposureAfter, ...] = ()
     """Both hold what the trade touches or pushes over a limit, as it stands afterwards."""
@@ -134,6 +136,7 @@ def priced(
         scenarios=found.scenarios,
         part=name,
         parts=inputs.bank.names,
+        net_of_income=tuple(part for part, each in inputs.bank.holdings.items() if each.income),
         **limits,
         notes=once(notes),
     )

@@ -137,7 +137,7 @@ def _assumptions(inputs: Inputs, ranges: SensitivitySettings) -> Iterator[Assump
         if (of_its_own := inputs.origins[part].type.assumptions) is not None:
             yield from of_its_own(inputs, ranges)
     if len(holdings) > 1:
-        texts = {0.0: "independent", None: "worst case"}
+        texts = {0.0: "independent", None: "no diversification"}
         yield Assumption("links", (0.0, None), texts.__getitem__, partial(_linked, inputs))
 
 

@@ -25,7 +25,10 @@ def summary_of(analysis: Analysis, chapters: Sequence[Chapter], currency: str | 
     asked = [table for chapter in chapters for table in chapter.asked]
     said = [] if adequacy is None else list(verdict(adequacy, currency, horizon))
     if answer is None or answer.capital is None:
-        if sum(map(bool, own_results({**sections, MODELS_KEY: Models(analysis.models)}).values())) > 1:
+        if (
+            "aggregation" not in sections
+            and sum(map(bool, own_results({**sections, MODELS_KEY: Models(analysis.models)}).values())) > 1
+        ):
             said.append("The risks were not all added up, so there is no one figure for the whole bank.")
         said += (text for chapter in chapters if chapter.question == Question.NEED for text in chapter.answer)
         return Summary(said, adequacy and _cover(adequacy), list(_panels(drawn, chapters)), asked=asked)

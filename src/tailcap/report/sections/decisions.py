@@ -31,9 +31,13 @@ def what_if_answer(result: WhatIf) -> Iterator[str]:
         spread, noise = 1e4 * result.break_even_spread, 1e4 * (result.break_even_spread_se or 0)
         yield (
             f"At a hurdle rate of {percent(result.hurdle)} the break-even spread is {spread:,.1f} bp "
-            f"(standard error {noise:,.1f}), before funding and operating costs."
+            f"(standard error {noise:,.1f}){_beyond_income(result)}, before funding and operating costs."
         )
     yield from _on_the_limits(result)
+
+
+def _beyond_income(result: WhatIf) -> str:
+    return " on top of the interest that is counted already" if result.part in result.net_of_income else ""
 
 
 def _on_the_limits(result: WhatIf) -> Iterator[str]:
@@ -83,7 +87,8 @@ def each_deal_chapter(result: EachDeal) -> Chapter:
     answer = [
         f"{counted(len(rows), 'deal')}, each priced as if it were the only one, at {percent(first.level)}"
         f"{over(first.horizon)}. Together they may need more capital than the sum, and breach other limits.",
-        f"The spreads earn a hurdle rate of {percent(first.hurdle)}, before funding and operating costs.",
+        f"The spreads earn a hurdle rate of {percent(first.hurdle)}{_beyond_income(first)}, before funding and "
+        "operating costs.",
     ]
     return Chapter("what-if", "What if", [Table("What each deal adds", columns, rows)], answer)
 
@@ -112,6 +117,8 @@ def _movements(result: WhatIf) -> Iterator[Table]:
         "Before and after",
         {"": "text", "Before": "money", "After": "money", "± s.e.": "money"},
         [[name, row.before, row.after, row.before_se] for name, row in figures.items()],
+        ("The exposure is that of the traded part, and the rest is the whole bank's. " if len(result.parts) > 1 else "")
+        + ("Losses are net of income, such as the interest on bonds." if result.net_of_income else ""),
     )
 
 
