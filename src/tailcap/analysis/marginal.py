@@ -16,7 +16,7 @@ from tailcap.analysis.inputs import Inputs
 from tailcap.core.holding import Trade
 from tailcap.core.montecarlo import paired
 from tailcap.core.montecarlo.part import Part, Scenarios, Split
-from tailcap.core.montecarlo.runner import Block, Run, simulate
+from tailcap.core.montecarlo.runner import Block, Run, lacking_for_es, simulate
 from tailcap.core.montecarlo.sample import Body, Estimate, Sample, Summary, summarise
 from tailcap.core.montecarlo.sums import Member, Sum
 from tailcap.core.montecarlo.versions import side_by_side
@@ -78,19 +78,39 @@ def effect(inputs: Inputs, name: str, trade: Trade, before: Sum, after: Sum) -> 
     expected = both.expected_loss, moved, both.expected_loss_se or None, moved_se
     most = int(min(_MOST_SCENARIOS, _MOST_WORK / len(trade.touched_before), options.max_scenarios))
     settings = options.model_copy(update={"contributions": True, "max_scenarios": max(most, 4096)})
-    while True:
-        run = simulate(both, [level], settings, progress)
-        ceiling = min(sample.distribution.var(max(1 - 6 * (1 - level), 0)) for sample in run.samples)
-        body = Body(run.samples[0].body.floor, ceiling if level > 0.9 else -math.inf)
-        blocks = list(run.map(partial(_branches, run, both, body), run.blocks, "Comparing"))
-        old, new = (Sample(parts, run.samples[0].batches, body) for parts in zip(*blocks, strict=True))
-        change = paired.change(old, new, level)
+    comparison = _Comparison(both, level)
+
+    def lacking(run: Run) -> float:
+        if (usual := lacking_for_es(level, run)) > 1:
+            return usual
+        change = comparison.of(run)[1]
         size, error = abs(getattr(change, measure)), getattr(change, f"{measure}_se")
-        if options.scenarios or error <= _WANTED_ERROR * size or 2 * run.scenarios > most:
-            notes = tuple(note for note in run.notes if note.code == "level-on-jump")
-            return Effect(old.estimate(level), change, expected, run.scenarios, notes)
-        growth = min((error / (_WANTED_ERROR * size + 1e-100)) ** 2 * 1.2, 64)
-        settings = settings.model_copy(update={"scenarios": min(math.ceil(max(growth, 2) * run.scenarios), most)})
+        return 0.0 if 2 * run.scenarios > most else (error / (_WANTED_ERROR * size + 1e-100)) ** 2
+
+    run = simulate(both, [level], settings, progress, lacking)
+    notes = tuple(note for note in run.notes if note.code == "level-on-jump")
+    return Effect(*comparison.of(run), expected, run.scenarios, notes)
+
+
+class _Comparison:
+    """The bank before and after on a run's scenarios. As the run grows, only its new blocks are split."""
+
+    def __init__(self, both: Sum, level: float) -> None:
+        self._both, self._level = both, level
+        self._body: Body | None = None
+        self._summaries: dict[tuple[int, int], list[Summary]] = {}
+
+    def of(self, run: Run) -> tuple[Estimate, paired.Change]:
+        level = self._level
+        if self._body is None:
+            ceiling = min(sample.distribution.var(max(1 - 6 * (1 - level), 0)) for sample in run.samples)
+            self._body = Body(run.samples[0].body.floor, ceiling if level > 0.9 else -math.inf)
+        fresh = [block for block in run.blocks if block.stream not in self._summaries]
+        found = run.map(partial(_branches, run, self._both, self._body), fresh, "Comparing")
+        self._summaries |= zip((block.stream for block in fresh), found, strict=True)
+        sides = zip(*(self._summaries[block.stream] for block in run.blocks), strict=True)
+        old, new = (Sample(parts, run.samples[0].batches, self._body) for parts in sides)
+        return old.estimate(level), paired.change(old, new, level)
 
 
 def _branches(run: Run, both: Sum, body: Body, block: Block) -> list[Summary]:

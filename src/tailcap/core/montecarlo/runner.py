@@ -29,13 +29,14 @@ _Value = TypeVar("_Value")
 
 _BATCH = 128
 _FEWEST_BATCHES = 32
+_COSTLY = 512  # a part with blocks of no more scenarios starts with batches of half the size, as these are often enough
 _FEWEST_BLOCKS = 16  # the errors of contributions come from the spread between them
 _FEWEST_EXCEEDANCES = 200  # with fewer, the standard error is itself unreliable
 _ENOUGH_WITHOUT_EXCEEDANCES = 2**18
 _REMEMBERED_BATCHES = 8192  # their totals are kept whole, which saves a replay one pass
 _REMEMBERED_FACTORS = 2**15  # batches times factors: 34 MB
 _PILOT_BY_DIRECTION = 48
-_LONG_RUN, _LONG_RUN_BLOCKS = 2**17, 64  # it pays to aim so many scenarios, or blocks, with a second, larger pilot
+_LONG_RUN, _LONG_RUN_BLOCKS = 2**17, 128  # it pays to aim so many scenarios, or blocks, with a second, larger pilot
 _SECOND_PILOT = 2**13
 _MOST_STEP = 8  # a round makes a run at most so many times as long
 _WORTH_RESTARTING = 4  # times the scenarios so far
@@ -130,8 +131,9 @@ class Run:
     def further_blocks(self, target: int, most: int) -> list[Block]:
         """Those that bring it to `target` scenarios, if it is to have no more than `most`."""
         done = sum(int(block.batches.sum()) for block in self.blocks)
+        batch = _batch_size(most) if self.blocks else _batch_size(target)
         size = min(self.part.block_size, target // _FEWEST_BLOCKS if self.part.allocates else target)
-        return _blocks(self.branch, self.blocks, target - done, _batch_size(most), size)
+        return _blocks(self.branch, self.blocks, target - done, batch, size)
 
     def draw(self, block: Block) -> Draw:
         return self.proposal.draw(self.part, block.batches, self.generator(block))
@@ -181,7 +183,7 @@ def simulate(
     distributions = (LossDistribution.of_sample(row, pilot.weights / len(row)) for row in pilot.losses[: part.outputs])
     bodies = [Body(float(seen.losses[0]), seen.var(body_level)) for seen in distributions]
     while True:
-        if (finished := _run_rounds(run, bodies, lacking or partial(_lacking_for_es, levels[-1]))) is None:
+        if (finished := _run_rounds(run, bodies, lacking or partial(lacking_for_es, levels[-1]))) is None:
             run = _aimed_again(run, need)
             continue
         if all(sample.resolves(levels[0]) for sample in finished.samples):
@@ -231,7 +233,7 @@ def simulate_like(
         summaries += (each[0] for each in run.map(partial(_summarise, run, [body]), blocks, "Simulating"))
         sample = Sample(summaries, np.concatenate([block.batches for block in (*run.blocks, *blocks)]), body)
         run = replace(run, blocks=(*run.blocks, *blocks), samples=(sample,))
-        needed = min(_scenarios_needed(run, _lacking_for_es(levels[-1], run)), _MOST_STEP * sample.size)
+        needed = min(_scenarios_needed(run, lacking_for_es(levels[-1], run)), _MOST_STEP * sample.size)
     return replace(run, notes=tuple(_warnings(run, levels)))
 
 
@@ -269,7 +271,8 @@ def _run_rounds(run: Run, bodies: Sequence[Body], lacking: Callable[[Run], float
     settings = run.settings
     most = settings.scenarios or settings.max_scenarios
     batch = _batch_size(most)
-    target = settings.scenarios or max(_FEWEST_BATCHES * batch, 2 * run.part.block_size)
+    first = min(batch, _BATCH // 2) if run.part.block_size <= _COSTLY else batch
+    target = settings.scenarios or max(_FEWEST_BATCHES * first, 2 * run.part.block_size)
     summaries: list[list[Summary]] = []
     done, needed, long_run = 0, float(target), min(_LONG_RUN, _LONG_RUN_BLOCKS * run.part.block_size)
     while done < min(target, most):
@@ -305,7 +308,8 @@ def _relative_error(run: Run, sample: Sample, level: float) -> float:
     return estimate.es_se / size if size else 0.0
 
 
-def _lacking_for_es(level: float, run: Run) -> float:
+def lacking_for_es(level: float, run: Run) -> float:
+    """The usual stopping rule: by what factor the run must grow."""
     factor = max(_relative_error(run, each, level) for each in run.aimed) ** 2 / run.settings.precision**2
     if run.scenarios < _ENOUGH_WITHOUT_EXCEEDANCES:
         fewest = min(each.effective_exceedances(level) for each in run.aimed)

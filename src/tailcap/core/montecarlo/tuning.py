@@ -59,7 +59,7 @@ def worst_direction(part: Guide, level: float, among: int | None = None) -> Floa
 def _directions(part: Guide, radius: float) -> tuple[Floats, Floats, Floats]:
     """The worst directions at this distance from the origin, the remote causes, and the other plausible candidates.
 
-    A remote cause is harmless at the level, but so large further out that it can make much of the ES.
+    A remote cause is harmless at the level, or at least no peak, but so large further out that it can make much of ES.
     """
     candidates = _unit(part.candidate_directions())
     points = np.vstack([np.zeros(part.dimension), *((radius + step) * candidates for step in (0, *_FURTHER))])
@@ -79,9 +79,11 @@ def _directions(part: Guide, radius: float) -> tuple[Floats, Floats, Floats]:
     others = candidates[plausible[: max(_FEW_CANDIDATES, np.count_nonzero(values[1 + plausible] >= harmful))]]
     if len(halfway := _halfway(peaks[:_FEW_PEAKS])):
         others = np.vstack([halfway[part.guide(radius * halfway.T) >= harmful], others])
-    remote = candidates[worst(far, (far > 0.1) & (far > 2 * near))]
+    overtakes = values[-len(candidates) :] > part.guide((radius + _FURTHER[-1]) * peaks.T).max()
+    remote = candidates[worst(far, overtakes | (far > 0.1) & (far > 2 * near))]
     if len(remote):
-        remote = np.vstack([_peaks(part, remote, radius + _FURTHER[-1]), remote])
+        mixed = _halfway(np.vstack([peaks[:1], candidates[worst(far, overtakes & (near > _HARMFUL))][:1]]))
+        remote = np.vstack([_peaks(part, remote, radius + _FURTHER[-1]), remote, mixed])
         remote = _distinct(np.vstack([peaks, remote]), _SAME_DIRECTION)[len(peaks) :]
     return peaks, remote, _distinct(np.vstack([peaks, remote, others]), _SAME_DIRECTION)[len(peaks) + len(remote) :]
 
