@@ -195,11 +195,13 @@ class _Planner:
 
 
 def _on_breaches(scenarios: Mapping[str, Course]) -> Iterator[Note]:
-    def is_short(course: Course) -> bool:
-        return any((year.headroom or 0.0) < 0 for year in course.years) or any(map(is_short, course.entities.values()))
-
-    if names := [name for name, course in scenarios.items() if is_short(course)]:
-        yield warning("plan-breached", f"A CET1 ratio falls below its requirement under {quoted(names, 3)}.")
+    short: dict[str, list[str]] = {}
+    for scenario, course in scenarios.items():
+        for whose, own in {"the bank": course, **{quoted([name]): x for name, x in course.entities.items()}}.items():
+            if any((year.headroom or 0.0) < 0 for year in own.years):
+                short.setdefault(whose, []).append(scenario)
+    for whose, names in short.items():
+        yield warning("plan-breached", f"The CET1 ratio of {whose} falls below its requirement under {quoted(names)}.")
 
 
 def _number(value: float) -> float | None:
