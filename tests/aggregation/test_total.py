@@ -106,7 +106,7 @@ def test_errors_of_parts_and_positions_match_their_spread():
     bonds = BONDS | {"cohorts": [COHORT | {"issuers": 20}, COHORT | {"name": "C", "maturity": 7, "issuers": 5}]}
     aggregation = {"factor_correlation": LINKS, "methods": "simulation"}
     found = []
-    for seed in range(16):
+    for seed in range(32):
         tables = whole_bank(
             bonds=bonds, aggregation=aggregation, simulation={"scenarios": 8192, "seed": seed, "threads": 1}
         )

@@ -55,9 +55,8 @@ def direct(fit, size=200_000, economy=None):
 
 
 def test_the_total_agrees_with_a_direct_simulation(tmp_path):
-    analysis = run(
-        tmp_path, measure="es", **BANK, stress=[{"name": "Slump", "factor_quantiles": {"economy": ndtr(-2)}}]
-    )
+    stress = [{"name": "Slump", "factor_quantiles": {"economy": ndtr(-2)}}]
+    analysis = run(tmp_path, measure="es", **BANK, stress=stress, simulation={"precision": 0.0025})
     result = analysis.to_dict()
     losses = direct(result["operational"]["fit"])
     assert_agrees(result["aggregation"]["methods"]["simulation"]["levels"][0], losses.sum(axis=1))
