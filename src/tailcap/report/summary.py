@@ -26,7 +26,7 @@ def summary_of(analysis: Analysis, chapters: Sequence[Chapter], currency: str | 
     said = [] if adequacy is None else list(verdict(adequacy, currency, horizon))
     if answer is None or answer.capital is None:
         if (
-            "aggregation" not in sections
+            answer is None
             and sum(map(bool, own_results({**sections, MODELS_KEY: Models(analysis.models)}).values())) > 1
         ):
             said.append("The risks were not all added up, so there is no one figure for the whole bank.")
