@@ -79,14 +79,14 @@ def _entities(available: Mapping[str, float], inputs: Inputs) -> tuple[Distinct,
             'capital.entities needs a column "entity" in some part, or labels such as '
             'market.labels = { entity = "Parent" }.'
         )
-    known = distinct(inputs.positions.text(ENTITY)).values.drop_nulls()
+    names, rows = inputs.positions.text(ENTITY), inputs.positions.rows
+    known = distinct(names).values.drop_nulls()
     places = find(pl.Series(list(available), dtype=pl.String), known)
     if unknown := [name for name, place in zip(available, places, strict=True) if place < 0]:
         raise InputError(f'capital.entities: no position belongs to "{unknown[0]}". {suggestion(unknown[0], known)}')
     if len(set(places)) < len(places):
         raise InputError("capital.entities names one entity twice, in different spellings.")
-    names, counted = inputs.positions.text(ENTITY), inputs.positions.rows
-    found = distinct(pl.concat([names[counted[name]] for name in inputs.bank.names]))
+    found = distinct(pl.concat([names[rows[name]] for name in inputs.bank.names]))
     return found, dict(zip(known.gather(places), available.values(), strict=True))
 
 

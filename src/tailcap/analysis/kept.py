@@ -13,12 +13,12 @@ from typing import Self
 import numpy as np
 
 from tailcap.analysis.inputs import Inputs
-from tailcap.analysis.marginal import Effect, Versions, in_two_branches, versions
+from tailcap.analysis.marginal import Effect, Versions, body_below, in_two_branches, versions
 from tailcap.core.holding import Trade
 from tailcap.core.montecarlo import paired
 from tailcap.core.montecarlo.part import Scenarios, Split
 from tailcap.core.montecarlo.runner import Block, Run, simulate
-from tailcap.core.montecarlo.sample import Body, Sample
+from tailcap.core.montecarlo.sample import Sample
 from tailcap.core.montecarlo.sums import Member, Sum
 from tailcap.numerics.arrays import Floats, inner
 from tailcap.numerics.streams import keyed
@@ -88,7 +88,7 @@ class Kept:
         factors, losses, weights = np.vstack([self.factors[:, kept], further]), self.losses[kept], self.weights[kept]
         split, mean = found.changing.split(factors, keyed(generator, "split")), found.old.mean(factors)
         others = found.others.outcome(Scenarios(factors, np.full(size, -1)), generator).losses[:2]
-        body = Body(sample.body.floor, sample.distribution.var(1 - 6 * (1 - level)) if level > 0.9 else -math.inf)
+        body = body_below([sample], level)
         summaries = in_two_branches(losses - mean + others - others[0], weights, split, block, body)
         old, new = (Sample([each], block.batches, body) for each in summaries)
         in_tail = weights * (losses >= sample.estimate(level).var)

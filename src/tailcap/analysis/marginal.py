@@ -6,7 +6,7 @@ obligors defaults, and one in which at least one is made to, each with its exact
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -103,14 +103,19 @@ class _Comparison:
     def of(self, run: Run) -> tuple[Estimate, paired.Change]:
         level = self._level
         if self._body is None:
-            ceiling = min(sample.distribution.var(max(1 - 6 * (1 - level), 0)) for sample in run.samples)
-            self._body = Body(run.samples[0].body.floor, ceiling if level > 0.9 else -math.inf)
+            self._body = body_below(run.samples, level)
         fresh = [block for block in run.blocks if block.stream not in self._summaries]
         found = run.map(partial(_branches, run, self._both, self._body), fresh, "Comparing")
         self._summaries |= zip((block.stream for block in fresh), found, strict=True)
         sides = zip(*(self._summaries[block.stream] for block in run.blocks), strict=True)
         old, new = (Sample(parts, run.samples[0].batches, self._body) for parts in sides)
         return old.estimate(level), paired.change(old, new, level)
+
+
+def body_below(samples: Sequence[Sample], level: float) -> Body:
+    """The losses that a comparison at this level need not keep one by one."""
+    ceiling = min(each.distribution.var(1 - 6 * (1 - level)) for each in samples) if level > 0.9 else -math.inf
+    return Body(samples[0].body.floor, ceiling)
 
 
 def _branches(run: Run, both: Sum, body: Body, block: Block) -> list[Summary]:

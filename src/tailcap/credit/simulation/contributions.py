@@ -8,7 +8,7 @@ from tailcap.core.montecarlo.part import Replay
 from tailcap.core.montecarlo.tail import Tail
 from tailcap.credit.simulation.layout import CHUNK, GUARANTEE, Layout
 from tailcap.credit.simulation.shared_lgd import shared_variances
-from tailcap.credit.simulation.small_names import small_scratch
+from tailcap.credit.simulation.small_names import Small, scratch_rows
 from tailcap.credit.simulation.tail_sums import Plan, Seen, add_block
 from tailcap.credit.simulation.tail_terms import Amounts, Sums
 from tailcap.credit.simulation.workspace import Block, aligned_rows, workspace
@@ -46,7 +46,7 @@ class Attribution:
         buckets, obligor = ladders.buckets, ladders.steps.obligor
         self._ends = np.cumsum([len(rows) for rows in (layout.pd, ladders.random_lgd, ladders.obligors.intercept)])
         self.tally_size = 2 * int(self._ends[-1])
-        self._amounts, self._twins = _amounts(layout), _twins(layout)
+        self._amounts, self._scratch_rows, self._twins = _amounts(layout), scratch_rows(ladders), _twins(layout)
         self._plan: Plan | None = None
         self._as_fallen = np.repeat(buckets.as_fallen, np.diff(buckets.start))
         guarantors = np.arange(len(self._as_fallen)) >= ladders.first_guarantor
@@ -78,7 +78,8 @@ class Attribution:
         stakes = np.empty((len(self._layout.pd) - ladders.obligors.first_step[ladders.first_guarantor], ladders.chunk))
         scratch = aligned_rows(3 + len(block.drivers), np.float64), np.empty((2, CHUNK + 1), np.uint32), stakes
         seen = packed(Seen(*found, *scratch, self._sums(tally), lanes(replay.generator)))
-        add_block(ladders, self._plan_for(replay.tail), seen, work, small_scratch(self._layout.ladders))
+        small = Small(*(aligned_rows(count, np.float32) for count in self._scratch_rows))
+        add_block(ladders, self._plan_for(replay.tail), seen, work, small)
         return tally
 
     def _plan_for(self, tail: Tail) -> Plan:

@@ -42,11 +42,7 @@ class Merton(Part):
         self.layout = layout = lay_out(legs, aim, self._layers)
         self.smallest_loss, self.largest_loss = (float(end.sum()) for end in layout.extremes)
         self._gains = self.book.has_shorts or (layers is not None and bool(layers.min() < 0))
-        outputs = layout.outputs(self._layers)
-        self._covaries = np.count_nonzero(outputs.fixed[self.outputs :], axis=1) > 0  # only outputs that share a loan
-        self._outputs = packed(
-            outputs._replace(fixed=outputs.fixed[np.r_[[True] * self.outputs, self._covaries].astype(bool)])
-        )
+        self._outputs = packed(layout.outputs(self._layers))
         self._totals = len(self._outputs.fixed)
         self.has_rare_events = bool(layout.forcing.any())
         if self.has_rare_events and aim.importance_sampling:
@@ -90,10 +86,8 @@ class Merton(Part):
         ladders, totals = self.layout.packed, np.empty((len(outputs.fixed), len(scenarios.forced)))
         block, work = packed(self._block(scenarios, generator)), workspace(generator, ladders, len(totals))
         kernels.simulate(ladders, outputs, block, work, totals)
-        losses = totals[: self.outputs]
-        if len(self._covaries):
-            covariances = np.zeros((len(self._covaries), totals.shape[1]))
-            covariances[self._covaries] = totals[self.outputs : self._totals]
+        losses, covariances = totals[: self.outputs], totals[self.outputs : self._totals]
+        if len(covariances):
             losses += scatter_of_sums(covariances, self.outputs, generator)
             losses = losses if self._gains else np.maximum(losses, 0)
         return losses, totals[self._totals :]

@@ -20,7 +20,7 @@ import numpy as np
 from tailcap.credit.simulation.curves import SCRATCH, Curve, curve_of, fill_normal_cdf, fill_pds
 from tailcap.credit.simulation.layout import BEFORE, CENTRE, CONCENTRATION, EXPOSURE, GUARANTEE, MEAN, PROBIT, Ladders
 from tailcap.credit.simulation.tail_terms import Task, clear_protected, members, within_reach
-from tailcap.credit.simulation.workspace import Workspace, aligned_rows
+from tailcap.credit.simulation.workspace import Workspace
 from tailcap.numerics.arrays import Bools, Floats, Index, Ints, Singles
 from tailcap.numerics.jit import kernel, on_demand, summing_kernel
 from tailcap.numerics.jit.borrowing import borrowed
@@ -38,11 +38,11 @@ class Small(NamedTuple):
     rows: Singles
 
 
-def small_scratch(ladders: Ladders) -> Small:
-    """With a row for each step and each random LGD of any obligor."""
+def scratch_rows(ladders: Ladders) -> tuple[int, int]:
+    """For each field of `Small`. The second has enough for each step and each random LGD of any obligor."""
     first, steps = ladders.obligors.first_step, ladders.steps
-    rows = _OWN + 1 + int(np.diff(first).max()) + int((steps.last_random - steps.first_random).max())
-    return Small(aligned_rows(1 + len(ladders.driver_origin), np.float32), aligned_rows(rows, np.float32))
+    own = 1 + int(np.diff(first).max()) + int((steps.last_random - steps.first_random).max())
+    return 1 + len(ladders.driver_origin), _OWN + own
 
 
 @on_demand
